@@ -1,0 +1,1 @@
+//! `ascii` and `stx-etx`: telegrams between markers.

@@ -1,0 +1,5 @@
+//! The keys of `ascii` and `stx-etx`.
+
+use super::protocols::Entry;
+
+pub const PROTOCOLS: &[Entry] = &[];

@@ -1,0 +1,21 @@
+//! From the text of a configuration to a checked plan. Nothing here opens a port.
+
+mod draft;
+mod error;
+mod file;
+mod framed;
+mod keys;
+mod line;
+mod modbus;
+mod names;
+mod plan;
+mod port;
+mod protocols;
+mod siemens;
+mod tree;
+mod uss;
+
+pub use error::ConfigError;
+pub use keys::closest;
+pub use plan::{ImagePlan, Plan, is_image_name};
+pub use port::{PortPlan, Scheduling};

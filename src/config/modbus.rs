@@ -1,0 +1,5 @@
+//! The keys of the Modbus protocols.
+
+use super::protocols::Entry;
+
+pub const PROTOCOLS: &[Entry] = &[];

@@ -1,0 +1,1 @@
+//! Implementations that we did not write, as test partners.

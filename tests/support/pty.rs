@@ -1,0 +1,1 @@
+//! Ptys that a test makes for itself.

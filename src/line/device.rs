@@ -1,0 +1,199 @@
+//! A tty that is locked and set up, and is put back as it was found when dropped.
+
+use std::ffi::{CStr, c_int};
+use std::time::Duration;
+
+use nix::errno::Errno;
+
+use super::sender::Uart;
+use super::sys::{SerialRs485, Tty, now};
+use super::{Lost, OpenError, Rs485, Settings, Switching, Tuning, rs485, termios};
+
+const ASYNC_LOW_LATENCY: c_int = 1 << 13;
+/// `setserial`'s flags that make 38400 mean another rate.
+const ASYNC_SPD_MASK: c_int = 0x1030;
+/// How long a close waits for output, once before and once after throwing it away.
+const DRAIN_LIMIT: Duration = Duration::from_millis(200);
+
+pub struct Device {
+    pub tty: Tty,
+    pub is_pty: bool,
+    /// How long the kernel's RS-485 mode holds back the first bit.
+    pub kernel_delay: Duration,
+    /// The level of RTS during a send, if we switch it.
+    rts_on_send: Option<bool>,
+    found_termios: libc::termios2,
+    /// These two are `None` unless we changed them.
+    found_rs485: Option<SerialRs485>,
+    found_flags: Option<c_int>,
+    /// False until the port is ours to send on: output that was there before is not ours to flush.
+    is_ready: bool,
+}
+
+impl Device {
+    pub fn open(path: &CStr, settings: &Settings) -> Result<Self, OpenError> {
+        let tty = Tty::open(path)?;
+        tty.set_locked(true)?;
+        let found_termios = tty.termios().map_err(|errno| match errno {
+            Errno::EIO => OpenError::NoHardware,
+            _ => OpenError::NotTty,
+        })?;
+        // The kernel lets root past another program's TIOCEXCL. A line discipline is a user of the port too.
+        if tty.exclusive().is_ok_and(|set| set != 0) || tty.discipline().is_ok_and(|number| number != 0) {
+            return Err(OpenError::Busy);
+        }
+        let is_pty = matches!(tty.major()?, 3 | 136..=143);
+        let mut device = Self {
+            tty,
+            is_pty,
+            kernel_delay: Duration::ZERO,
+            rts_on_send: None,
+            found_termios,
+            found_rs485: None,
+            found_flags: None,
+            is_ready: false,
+        };
+        device.set_up(settings)?;
+        Ok(device)
+    }
+
+    fn set_up(&mut self, settings: &Settings) -> Result<(), OpenError> {
+        // A pty keeps this flag while its other end is open, so a killed driver would lock its successor out.
+        if !self.is_pty {
+            self.tty.set_exclusive(true)?;
+        }
+        // First, because opening raised RTS, which may be driving the bus.
+        match &settings.rs485 {
+            Some(asked) if asked.switching == Switching::Kernel => self.switch_by_kernel(asked)?,
+            Some(asked) => self.switch_by_rts(asked)?,
+            None => {}
+        }
+        if let Some(mode) = self.kernel_rs485() {
+            self.kernel_delay = Duration::from_millis(mode.delay_before_ms.into());
+        }
+        self.found_flags = self.change_flags(|flags| (flags | ASYNC_LOW_LATENCY) & !ASYNC_SPD_MASK);
+        self.tune(settings.tuning())?;
+        self.tty.flush_input()?;
+        if !self.is_pty {
+            self.tty.flush_output()?;
+        }
+        self.is_ready = true;
+        Ok(())
+    }
+
+    fn kernel_rs485(&self) -> Option<SerialRs485> {
+        self.tty.rs485().ok().filter(|mode| mode.flags & rs485::ENABLED != 0)
+    }
+
+    fn switch_by_kernel(&mut self, asked: &Rs485) -> Result<(), OpenError> {
+        let found = self.tty.rs485().map_err(|_| OpenError::NoRs485)?;
+        self.tty.set_rs485(rs485::request(found, asked)).map_err(|_| OpenError::NoRs485)?;
+        self.found_rs485 = Some(found);
+        rs485::compare(self.tty.rs485()?, asked)
+    }
+
+    fn switch_by_rts(&mut self, asked: &Rs485) -> Result<(), OpenError> {
+        // While the kernel's mode is on, our changes of RTS do not reach the pin.
+        if let Some(found) = self.kernel_rs485() {
+            self.found_rs485 = Some(found);
+            let off = SerialRs485 { flags: found.flags & !rs485::ENABLED, ..found };
+            if self.tty.set_rs485(off).is_err() || self.kernel_rs485().is_some() {
+                return Err(OpenError::NoRts);
+            }
+        }
+        self.rts_on_send = Some(asked.rts_on_send.unwrap_or(true));
+        self.drive(false).map_err(|Lost| OpenError::NoRts)
+    }
+
+    /// Gives the old serial flags if the driver has them and took the new ones.
+    fn change_flags(&self, change: impl FnOnce(c_int) -> c_int) -> Option<c_int> {
+        let mut serial = self.tty.serial().ok()?;
+        let old = serial.flags;
+        serial.flags = change(old);
+        (serial.flags != old && self.tty.set_serial(serial).is_ok()).then_some(old)
+    }
+
+    fn tune(&mut self, tuning: Tuning) -> Result<(), OpenError> {
+        let result = termios::apply(&self.tty, tuning);
+        // Leaving a rate of zero, or hardware flow control, raises RTS.
+        if !self.is_ready {
+            self.drive(false).map_err(|Lost| OpenError::NoRts)?;
+        }
+        result
+    }
+
+    pub fn retune(&mut self, old: Tuning, new: Tuning) -> Result<(), OpenError> {
+        self.tune(new).inspect_err(|_| {
+            // These settings were taken before. If they fail now the device is gone, which the next read reports.
+            let _ = self.tune(old);
+        })
+    }
+
+    /// Waits a bounded time for output to leave. A device that is gone has none.
+    fn drain(&self) -> bool {
+        let limit = now() + DRAIN_LIMIT;
+        while self.queued() > 0 || self.is_empty() == Some(false) {
+            if now() >= limit {
+                return false;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        true
+    }
+}
+
+impl Uart for Device {
+    fn now(&self) -> Duration {
+        now()
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<usize, Lost> {
+        self.tty.write(bytes)
+    }
+
+    fn queued(&self) -> usize {
+        self.tty.queued().map_or(0, |count| count as usize)
+    }
+
+    fn is_empty(&self) -> Option<bool> {
+        self.tty.is_empty()
+    }
+
+    fn drive(&mut self, sending: bool) -> Result<(), Lost> {
+        self.rts_on_send.map_or(Ok(()), |level| self.tty.set_rts(level == sending).map_err(|_| Lost))
+    }
+
+    fn flush(&mut self) {
+        // It fails only on a device that is gone, which the next read reports.
+        let _ = self.tty.flush_output();
+    }
+}
+
+impl Drop for Device {
+    /// Errors are ignored: the device may be gone, and each step is worth trying by itself.
+    fn drop(&mut self) {
+        if self.is_ready && !self.is_pty && !self.drain() {
+            // close(2) would wait 30 s for what a flush cannot reach, in a FIFO or an adapter. Let it run out.
+            self.flush();
+            if let Ok(mut termios) = self.tty.termios() {
+                termios.c_cflag &= !libc::CRTSCTS;
+                termios.c_iflag &= !libc::IXON;
+                let _ = self.tty.set_termios(termios);
+            }
+            if !self.drain() {
+                self.found_termios.c_cflag &= !libc::CRTSCTS;
+            }
+        }
+        if let Some(found) = self.found_flags {
+            self.change_flags(|_| found);
+        }
+        let _ = self.tty.set_termios(self.found_termios);
+        let _ = self.drive(false);
+        if let Some(found) = self.found_rs485 {
+            let _ = self.tty.set_rs485(found);
+        }
+        let _ = self.tty.set_exclusive(false);
+        // A child that the host has forked shares the descriptor, and would keep the lock.
+        let _ = self.tty.set_locked(false);
+    }
+}

@@ -1,0 +1,67 @@
+//! The kernel's RS-485 mode: what to ask of it, and whether it was kept.
+
+use std::time::Duration;
+
+use super::sys::SerialRs485;
+use super::{OpenError, Rs485};
+
+pub const ENABLED: u32 = 1 << 0;
+const RTS_ON_SEND: u32 = 1 << 1;
+const RTS_AFTER_SEND: u32 = 1 << 2;
+const RX_DURING_TX: u32 = 1 << 4;
+const TERMINATE_BUS: u32 = 1 << 5;
+const MODE_RS422: u32 = 1 << 9;
+
+fn millis(delay: Duration) -> u32 {
+    delay.as_millis().try_into().unwrap_or(u32::MAX)
+}
+
+/// What the port has, changed only where the settings say so.
+pub fn request(found: SerialRs485, asked: &Rs485) -> SerialRs485 {
+    let mut flags = (found.flags | ENABLED) & !MODE_RS422;
+    let has_polarity = flags & (RTS_ON_SEND | RTS_AFTER_SEND) != 0;
+    let on_send = asked.rts_on_send.or((!has_polarity).then_some(true));
+    for (flag, wanted) in [
+        (RTS_ON_SEND, on_send),
+        (RTS_AFTER_SEND, on_send.map(|on| !on)),
+        (RX_DURING_TX, asked.receive_during_send),
+        (TERMINATE_BUS, asked.termination),
+    ] {
+        match wanted {
+            Some(true) => flags |= flag,
+            Some(false) => flags &= !flag,
+            None => {}
+        }
+    }
+    SerialRs485 {
+        flags,
+        delay_before_ms: asked.delay_before.map_or(found.delay_before_ms, millis),
+        delay_after_ms: asked.delay_after.map_or(found.delay_after_ms, millis),
+        rest: found.rest,
+    }
+}
+
+/// The kernel drops what a driver lacks without an error.
+pub fn compare(kept: SerialRs485, asked: &Rs485) -> Result<(), OpenError> {
+    if kept.flags & ENABLED == 0 {
+        return Err(OpenError::NoRs485);
+    }
+    for (key, flag, wanted) in [
+        ("rs485_rts_on_send", RTS_ON_SEND, asked.rts_on_send),
+        ("rs485_receive_during_send", RX_DURING_TX, asked.receive_during_send),
+        ("rs485_termination", TERMINATE_BUS, asked.termination),
+    ] {
+        if let Some(asked) = wanted.filter(|wanted| *wanted != (kept.flags & flag != 0)) {
+            return Err(OpenError::Rs485Flag { key, asked });
+        }
+    }
+    for (key, got_ms, wanted) in [
+        ("rs485_delay_before_us", kept.delay_before_ms, asked.delay_before),
+        ("rs485_delay_after_us", kept.delay_after_ms, asked.delay_after),
+    ] {
+        if let Some(asked_ms) = wanted.map(millis).filter(|wanted| *wanted != got_ms) {
+            return Err(OpenError::Rs485Delay { key, asked_ms, got_ms });
+        }
+    }
+    Ok(())
+}

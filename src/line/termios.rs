@@ -1,0 +1,101 @@
+//! Rate, format and flow control: set, read back and compared.
+
+use libc::{tcflag_t, termios2};
+
+use super::sys::Tty;
+use super::{Flow, Format, OpenError, Parity, Tuning};
+
+/// Rates that have a name. Programs such as `stty` show only these.
+#[rustfmt::skip]
+const NAMED_RATES: [(u32, tcflag_t); 18] = [
+    (50, libc::B50), (75, libc::B75), (110, libc::B110), (150, libc::B150), (200, libc::B200), (300, libc::B300),
+    (600, libc::B600), (1200, libc::B1200), (1800, libc::B1800), (2400, libc::B2400), (4800, libc::B4800),
+    (9600, libc::B9600), (19_200, libc::B19200), (38_400, libc::B38400), (57_600, libc::B57600),
+    (115_200, libc::B115200), (230_400, libc::B230400), (460_800, libc::B460800),
+];
+const SIZES: [(u8, tcflag_t); 4] = [(5, libc::CS5), (6, libc::CS6), (7, libc::CS7), (8, libc::CS8)];
+const PARITIES: [(Parity, tcflag_t); 4] = [
+    (Parity::Even, libc::PARENB),
+    (Parity::Odd, libc::PARENB | libc::PARODD),
+    (Parity::Mark, libc::PARENB | libc::PARODD | libc::CMSPAR),
+    (Parity::Space, libc::PARENB | libc::CMSPAR),
+];
+/// A receiver that samples mid-bit allows about 4 % between both ends. This is our half.
+const RATE_TOLERANCE_PERCENT: u64 = 2;
+
+/// Puts the port into raw mode with these settings.
+pub fn apply(tty: &Tty, tuning: Tuning) -> Result<(), OpenError> {
+    let got = exchange(tty, tuning)?;
+    let baud = divided_rate(tty, got.c_ospeed);
+    if u64::from(baud.abs_diff(tuning.baud)) * 100 > u64::from(tuning.baud) * RATE_TOLERANCE_PERCENT {
+        return Err(OpenError::Rate { asked: tuning.baud, got: baud });
+    }
+    if tuning.flow == Flow::RtsCts && got.c_cflag & libc::CRTSCTS == 0 {
+        return Err(OpenError::NoHandshake);
+    }
+    let got = format(got.c_cflag);
+    if got != tuning.format && !(is_plain(got) && is_formatless(tty, tuning)?) {
+        return Err(OpenError::Format { asked: tuning.format, got });
+    }
+    Ok(())
+}
+
+fn exchange(tty: &Tty, tuning: Tuning) -> nix::Result<termios2> {
+    tty.set_termios(raw(tty.termios()?, tuning))?;
+    tty.termios()
+}
+
+fn is_plain(format: Format) -> bool {
+    format.data_bits == 8 && format.parity == Parity::None
+}
+
+/// Ptys and virtual ports carry whole bytes whatever is asked. A UART that lacks just one format does take 7E1.
+fn is_formatless(tty: &Tty, tuning: Tuning) -> nix::Result<bool> {
+    let probe = Format { data_bits: 7, parity: Parity::Even, stop_bits: 1 };
+    let got = exchange(tty, Tuning { format: probe, ..tuning })?;
+    exchange(tty, tuning)?;
+    Ok(is_plain(format(got.c_cflag)))
+}
+
+/// The driver of a PC's own UART reports the rate it was asked for, however far off the nearest divisor is.
+fn divided_rate(tty: &Tty, reported: u32) -> u32 {
+    const TTY_S_MAJOR: u32 = 4;
+    const BASE: u32 = 115_200;
+    let is_classic = tty.major() == Ok(TTY_S_MAJOR)
+        && tty.serial().is_ok_and(|s| (1..=4).contains(&s.uart_type) && s.io_port != 0 && s.baud_base == BASE as i32);
+    if is_classic && (1..=BASE).contains(&reported) { BASE / ((BASE + reported / 2) / reported) } else { reported }
+}
+
+fn raw(mut termios: termios2, tuning: Tuning) -> termios2 {
+    fn flag<T: PartialEq>(table: &[(T, tcflag_t)], key: T) -> Option<tcflag_t> {
+        table.iter().find(|(known, _)| *known == key).map(|(_, flag)| *flag)
+    }
+    let when = |condition, flags| if condition { flags } else { 0 };
+    termios.c_iflag = libc::INPCK | libc::PARMRK | when(tuning.flow == Flow::XonXoff, libc::IXON | libc::IXOFF);
+    termios.c_oflag = 0;
+    termios.c_lflag = 0;
+    // With no CIBAUD bits, input runs at the output's rate.
+    termios.c_cflag = (termios.c_cflag & libc::HUPCL)
+        | libc::CREAD
+        | libc::CLOCAL
+        | flag(&NAMED_RATES, tuning.baud).unwrap_or(libc::BOTHER)
+        | flag(&SIZES, tuning.format.data_bits).unwrap_or(libc::CS8)
+        | flag(&PARITIES, tuning.format.parity).unwrap_or(0)
+        | when(tuning.format.stop_bits == 2, libc::CSTOPB)
+        | when(tuning.flow == Flow::RtsCts, libc::CRTSCTS);
+    (termios.c_ispeed, termios.c_ospeed) = (tuning.baud, tuning.baud);
+    termios.c_cc.fill(0);
+    termios.c_cc[libc::VMIN] = 1;
+    termios.c_cc[libc::VSTART] = 0x11;
+    termios.c_cc[libc::VSTOP] = 0x13;
+    termios
+}
+
+fn format(cflag: tcflag_t) -> Format {
+    let parity = cflag & (libc::PARENB | libc::PARODD | libc::CMSPAR);
+    Format {
+        data_bits: SIZES.iter().find(|(_, flag)| *flag == cflag & libc::CSIZE).map_or(8, |(bits, _)| *bits),
+        parity: PARITIES.iter().find(|(_, flags)| *flags == parity).map_or(Parity::None, |(parity, _)| *parity),
+        stop_bits: if cflag & libc::CSTOPB == 0 { 1 } else { 2 },
+    }
+}

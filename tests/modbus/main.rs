@@ -1,0 +1,7 @@
+//! Modbus on the virtual clock.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod kit;
+mod master_field;

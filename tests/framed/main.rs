@@ -3,6 +3,13 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod bad_input;
+mod config;
+mod devices;
+mod formats;
+mod modes;
+mod properties;
+mod queue;
 mod stx_etx;
 
 use support::sim::Port;

@@ -107,6 +107,7 @@ fn contradiction(format: &Format, capacity: usize) -> Option<(&'static str, &'st
         Some(Length::Fixed(count) | Length::Field { offset: count, .. }) => *count,
         None => 0,
     };
+    let binary_first = matches!(length, Some(Length::Field { offset: 0, number, .. }) if number.encoding.is_binary());
     let rules = [
         (starts.iter().any(|start| !all_within(start, characters)), "start", TOO_WIDE),
         (!all_within(end, characters), "end", TOO_WIDE),
@@ -114,6 +115,7 @@ fn contradiction(format: &Format, capacity: usize) -> Option<(&'static str, &'st
         (checksum.is_some_and(|checksum| !all_within(&checksum.prefix, characters)), "checksum", TOO_WIDE),
         (starts.iter().any(|start| holders(start) > 1), "start", "has one sequence that contains another"),
         (starts.iter().any(|start| lone.contains(&start[0])), "lone", "has a byte that also begins a `start`"),
+        (binary_first && starts.is_empty() && !lone.is_empty(), "lone", "cannot be told from a length with no `start`"),
         (format.keep_start && starts.is_empty(), "keep_start", "needs a `start`"),
         (format.start_in_data && starts.is_empty(), "start_in_data", "needs a `start`"),
         (kept + least > capacity, "length", "makes telegrams longer than `capacity`"),

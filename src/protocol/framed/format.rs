@@ -109,10 +109,13 @@ impl Format {
             wire[at..].starts_with(&self.end)
                 || self.restarts() && self.starts.iter().any(|start| wire[at..body].starts_with(start))
         };
-        if self.is_delimited() && (start.len()..body).any(splits) {
+        let begins_lone = wire.first().is_some_and(|first| self.lone.contains(first));
+        if begins_lone || self.is_delimited() && (start.len()..body).any(splits) {
             return Err(Fault::FORBIDDEN_CHARACTER);
         }
-        if wire.is_empty() { Err(Fault::BAD_LENGTH) } else { Ok(()) }
+        // Two equal flags in a row are what stands between telegrams.
+        let only_flags = self.restarts() && start == self.end && wire[start.len()..].starts_with(start);
+        if wire.is_empty() || only_flags { Err(Fault::BAD_LENGTH) } else { Ok(()) }
     }
 
     fn append_length(&self, count: usize, wire: &mut Buffer) -> Result<(), Fault> {

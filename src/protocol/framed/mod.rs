@@ -5,6 +5,7 @@
 
 mod catalogue;
 mod checksum;
+mod dialogue;
 mod format;
 mod framer;
 mod number;

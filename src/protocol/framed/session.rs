@@ -1,26 +1,9 @@
-//! Who may speak when: the five modes and their timers.
+//! The protocol itself: it feeds the framer, runs the timers, and decides when a job may go out.
 
 use super::Settings;
+use super::dialogue::{Dialogue, Job};
 use super::framer::{Event, Framer};
 use crate::protocol::{Buffer, Counter, Fault, Instant, Mode, Protocol, Sending, Station, Symbol, earliest};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Job {
-    None,
-    /// Its telegram is built, and has waited for the line since then.
-    Held {
-        since: Instant,
-        request: bool,
-    },
-    Sending {
-        request: bool,
-    },
-    /// The request has left. `fault` is its answer unless a reply has begun by `until`.
-    Awaiting {
-        until: Instant,
-        fault: Fault,
-    },
-}
 
 pub struct Session {
     framer: Framer,
@@ -36,27 +19,11 @@ pub struct Session {
     reopened: bool,
 }
 
-/// All that the framer's events act on.
-struct Dialogue {
-    settings: Settings,
-    job: Job,
-    /// The earliest time for the next send, so that the partner sees where the last one ended.
-    gap_until: Instant,
-    /// Client: no request goes out before then, since something else may still come.
-    quiet_until: Instant,
-    /// Client: the telegram under way began before the request had left.
-    premature: bool,
-    /// Server: the requests that the host may still answer.
-    open_requests: usize,
-}
-
 impl Session {
     pub fn new(settings: Settings, capacity: usize) -> Self {
         let framer = Framer::new(settings.receive.clone(), capacity);
         let wire = Buffer::new(settings.send.longest(capacity));
-        let (gap_until, quiet_until) = Default::default();
-        let dialogue =
-            Dialogue { settings, job: Job::None, gap_until, quiet_until, premature: false, open_requests: 0 };
+        let dialogue = Dialogue::new(settings);
         Self {
             framer,
             dialogue,
@@ -128,6 +95,10 @@ impl Session {
             return Some(dialogue.gap_until);
         }
         if request {
+            if let Some(until) = dialogue.reply_until {
+                dialogue.job = Job::Held { since: until, request };
+                return Some(until);
+            }
             if now < dialogue.quiet_until || !self.framer.is_idle() {
                 let limit = since.max(dialogue.gap_until) + dialogue.settings.quiet + dialogue.settings.reply_timeout;
                 if now >= limit {
@@ -160,123 +131,6 @@ impl Session {
         station.fault = fault;
         dialogue.answer(now, Err(fault), station);
         None
-    }
-}
-
-impl Dialogue {
-    fn hear(&mut self, now: Instant, event: Event<'_>, station: &mut Station) {
-        let reception = match event {
-            Event::Noise(count) => return station.counters.add(Counter::NoiseBytes, count),
-            Event::Telegram(data) => Ok(data),
-            Event::Failure(fault) => {
-                let checksum = fault == Fault::CHECKSUM;
-                station.counters.count(if checksum { Counter::ChecksumErrors } else { Counter::BadTelegrams });
-                Err(fault)
-            }
-            Event::Disturbance(fault) => Err(fault),
-        };
-        if let Err(fault) = reception {
-            station.fault = fault;
-        }
-        match (self.settings.mode, reception) {
-            (Mode::SendOnly, Ok(_)) => station.counters.count(Counter::IgnoredTelegrams),
-            (Mode::SendOnly, Err(_)) => {}
-            (Mode::Client, _) => match (&mut self.job, event) {
-                // A bus that turns around can glitch, so the reply may still come.
-                (Job::Awaiting { fault, .. }, Event::Disturbance(cause)) => *fault = cause,
-                _ => self.hear_as_client(now, reception, station),
-            },
-            _ => self.deliver(reception, station),
-        }
-    }
-
-    fn hear_as_client(&mut self, now: Instant, reception: Result<&[u8], Fault>, station: &mut Station) {
-        let premature = std::mem::take(&mut self.premature);
-        if !premature && self.job == (Job::Sending { request: true }) && station.tx.state() == Sending::Leaving {
-            station.tx.answered(now);
-            self.follow_send(station);
-        }
-        if !premature && matches!(self.job, Job::Awaiting { .. }) {
-            station.counters.add(Counter::TelegramsReceived, reception.is_ok().into());
-            self.answer(now, reception, station);
-        } else {
-            // In the queue it would pass for the next request's reply.
-            station.counters.add(Counter::ForeignTelegrams, reception.is_ok().into());
-            self.wait_for_quiet(now);
-        }
-    }
-
-    fn deliver(&mut self, reception: Result<&[u8], Fault>, station: &mut Station) {
-        if station.mailbox.is_receiving() {
-            // A request that the host has taken and left unanswered lapses with the next.
-            self.open_requests = self.open_requests.min(station.mailbox.pending()) + 1;
-        }
-        match reception {
-            Ok(data) => {
-                station.counters.count(Counter::TelegramsReceived);
-                station.mailbox.deliver(data);
-            }
-            Err(fault) => station.mailbox.deliver_failure(fault),
-        }
-    }
-
-    fn answer(&mut self, now: Instant, reply: Result<&[u8], Fault>, station: &mut Station) {
-        station.mailbox.answer(reply);
-        self.job = Job::None;
-        match reply {
-            // The partner has evidently seen where the request ended.
-            Ok(_) => self.gap_until = now,
-            Err(_) => self.wait_for_quiet(now),
-        }
-    }
-
-    /// Ends the job once the transmitter is done with it.
-    fn follow_send(&mut self, station: &mut Station) {
-        let Job::Sending { request } = self.job else { return };
-        match station.tx.state() {
-            Sending::Queued | Sending::Leaving => {}
-            Sending::Failed(at, fault) => {
-                self.break_off(at);
-                self.fail_job(fault, station);
-            }
-            Sending::Left(at) => {
-                station.counters.count(Counter::TelegramsSent);
-                if self.settings.send.ends_by_silence() {
-                    self.leave_gap(at);
-                }
-                if request {
-                    station.mailbox.finish_request();
-                    self.job = Job::Awaiting { until: at + self.settings.reply_timeout, fault: Fault::TIMEOUT };
-                } else {
-                    station.mailbox.finish(Ok(()));
-                    self.job = Job::None;
-                    self.wait_for_quiet(at);
-                }
-            }
-        }
-    }
-
-    fn fail_job(&mut self, fault: Fault, station: &mut Station) {
-        station.mailbox.finish(Err(fault));
-        station.fault = fault;
-        self.job = Job::None;
-    }
-
-    /// Part of a telegram may be out: the partner needs time to drop it, or to answer it.
-    fn break_off(&mut self, at: Instant) {
-        if !self.settings.send.stream {
-            self.leave_gap(at);
-        }
-        self.wait_for_quiet(at);
-    }
-
-    /// Twice the character delay time, so that a partner with the same setting is sure to see it.
-    fn leave_gap(&mut self, from: Instant) {
-        self.gap_until = from + 2 * self.settings.char_timeout;
-    }
-
-    fn wait_for_quiet(&mut self, from: Instant) {
-        self.quiet_until = self.quiet_until.max(from + self.settings.quiet);
     }
 }
 
@@ -325,6 +179,9 @@ impl Protocol for Session {
             self.framer.silence(&mut |event| self.dialogue.hear(now, event, station));
             self.dialogue.premature = false;
         }
+        if let Some(until) = self.dialogue.reply_until.take_if(|until| now >= *until) {
+            self.dialogue.wait_for_quiet(until);
+        }
         self.take_job(now, station);
         let deadline = match self.dialogue.job {
             Job::None | Job::Sending { .. } => None,
@@ -337,11 +194,14 @@ impl Protocol for Session {
     fn cancel(&mut self, now: Instant, station: &mut Station) {
         match std::mem::replace(&mut self.dialogue.job, Job::None) {
             Job::None | Job::Held { .. } => {}
-            Job::Sending { .. } => {
+            Job::Sending { request } => {
                 station.tx.discard(now);
                 self.dialogue.break_off(now);
+                if request {
+                    self.dialogue.reply_until = Some(now + self.dialogue.settings.reply_timeout);
+                }
             }
-            Job::Awaiting { .. } => self.dialogue.wait_for_quiet(now),
+            Job::Awaiting { until, .. } => self.dialogue.reply_until = Some(until),
         }
     }
 

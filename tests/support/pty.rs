@@ -5,12 +5,16 @@ use std::io::{Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::pty::{grantpt, posix_openpt, ptsname_r, unlockpt};
+use nix::sys::signal::Signal;
 use nix::sys::termios::{SetArg, cfmakeraw, tcgetattr, tcsetattr};
+
+use super::peers::Partner;
 
 /// How long a test waits for something that must happen.
 pub const PATIENCE: Duration = Duration::from_secs(20);
@@ -88,5 +92,35 @@ impl Pty {
             }
         }
         bytes
+    }
+}
+
+/// A running `ttyplc wire`, with its links in a directory of its own.
+pub struct Wire {
+    pub process: Partner,
+    pub links: Vec<PathBuf>,
+    directory: tempfile::TempDir,
+}
+
+impl Wire {
+    /// `flags` such as `"--baud 9600 --drop 0.01"`. In them, the links are called `0`, `1` and so on.
+    pub fn start(ends: usize, flags: &str) -> Self {
+        let directory = tempfile::tempdir().unwrap();
+        let names: Vec<_> = (0..ends).map(|index| index.to_string()).collect();
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ttyplc"));
+        command.current_dir(&directory).args(["wire", "--json"]).args(&names).args(flags.split_whitespace());
+        let links = names.iter().map(|name| directory.path().join(name)).collect();
+        Self { process: Partner::start(&mut command), links, directory }
+    }
+
+    /// Opens an end for the test itself.
+    pub fn open(&self, end: usize) -> Pty {
+        Pty::open(&self.links[end])
+    }
+
+    /// Ends the line, and gives its report: a list with an entry for each end.
+    pub fn stop(mut self) -> serde_json::Value {
+        assert!(self.process.stop(Signal::SIGTERM).success());
+        serde_json::from_str::<serde_json::Value>(&self.process.line()).unwrap()["links"].take()
     }
 }

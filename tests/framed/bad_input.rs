@@ -135,6 +135,18 @@ fn a_line_that_returns_in_mid_telegram_does_not_deliver_its_rest() {
 }
 
 #[test]
+fn new_settings_wait_for_a_telegram_and_if_they_cannot_its_rest_is_not_delivered() {
+    let mut port = ascii(LINES);
+    port.feed(b"12");
+    assert!(port.engine.is_busy());
+    port.engine.rebuild(port.now, &*port.plan.settings, port.plan.pace());
+    port.act(Engine::start);
+    port.feed(b"34\r\n1234\r\n");
+    assert_eq!(received(&mut port), [Err(Fault::RESTARTED), good("1234")]);
+    assert!(!port.engine.is_busy());
+}
+
+#[test]
 fn a_host_that_starts_listening_just_after_the_port_opened_gets_no_half_telegram() {
     let mut port = ascii(LINES);
     port.engine.station.mailbox.set_receiving(false);

@@ -16,7 +16,8 @@ pub struct Session {
     heard: Option<Instant>,
     /// Until then, a first character may be from the middle of a telegram.
     joining_until: Option<Instant>,
-    reopened: bool,
+    /// The line was lost, or set up anew in mid-telegram.
+    interrupted: bool,
 }
 
 impl Session {
@@ -31,7 +32,7 @@ impl Session {
             stream: Buffer::new(capacity),
             heard: None,
             joining_until: None,
-            reopened: false,
+            interrupted: false,
         }
     }
 
@@ -53,7 +54,7 @@ impl Session {
     /// Whether the line was opened in the middle of a telegram that has no start to tell by. On the
     /// first opening, a host that is already listening has the benefit of the doubt.
     fn joined_late(&mut self, station: &Station) -> bool {
-        self.joining_until.take().is_some() && (self.reopened || !station.mailbox.is_receiving())
+        self.joining_until.take().is_some() && (self.interrupted || !station.mailbox.is_receiving())
     }
 
     /// When the characters heard last will have been followed by silence.
@@ -135,7 +136,8 @@ impl Session {
 }
 
 impl Protocol for Session {
-    fn start(&mut self, now: Instant, _station: &mut Station) {
+    fn start(&mut self, now: Instant, station: &mut Station) {
+        self.interrupted = matches!(station.fault, Fault::LINK_DOWN | Fault::RESTARTED);
         let Dialogue { settings, job, premature, open_requests, .. } = &mut self.dialogue;
         (*job, *premature, *open_requests) = (Job::None, false, 0);
         self.framer.reset();
@@ -206,14 +208,15 @@ impl Protocol for Session {
     }
 
     fn halt(&mut self, now: Instant, fault: Fault, station: &mut Station) {
-        self.reopened = true;
         if self.framer.is_collecting() {
             self.dialogue.hear(now, Event::Failure(fault), station);
+        } else if !self.framer.is_idle() {
+            station.fault = fault;
         }
     }
 
     fn is_busy(&self) -> bool {
-        self.dialogue.job != Job::None
+        self.dialogue.job != Job::None || !self.framer.is_idle()
     }
 }
 

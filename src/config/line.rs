@@ -21,6 +21,9 @@ pub fn read(keys: &Keys<'_>, default_baud: u32, default_format: Format) -> Resul
     if settings.rs485.is_some() && settings.flow == Flow::RtsCts {
         return Err(keys.error("flow", "cannot be \"rts-cts\" with `rs485`, which needs RTS for itself"));
     }
+    if settings.echo && settings.flow == Flow::XonXoff {
+        return Err(keys.error("flow", "cannot be \"xon-xoff\" with `echo`: the port would obey its own XOFF"));
+    }
     if settings.echo && settings.rs485.is_some_and(|rs485| rs485.receive_during_send == Some(false)) {
         return Err(keys.error("echo", "cannot be true while `rs485_receive_during_send` is false"));
     }

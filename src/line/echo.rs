@@ -138,3 +138,6 @@ impl Echo {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

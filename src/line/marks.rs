@@ -99,3 +99,43 @@ impl Causes {
         input
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn marks_are_told_from_data() {
+        let mut decoder = Decoder::default();
+        let raw = [1, 0xFF, 0xFF, 0, 0xFF, 0, 0, 0xFF, 0, 0xFF, 0xFF, 0, 7, 0xFF, 9, 2];
+        let decoded: Vec<_> = raw.into_iter().filter_map(|byte| decoder.push(byte)).collect();
+        let other = Err(Mark::Other);
+        assert_eq!(decoded, [Ok(1), Ok(0xFF), Ok(0), Err(Mark::Zero), other, other, other, Ok(2)]);
+    }
+
+    #[test]
+    fn the_drivers_counters_name_the_cause() {
+        let (start, mut errors) = (Counts { parity: u32::MAX, overrun: 40, ..Counts::default() }, Errors::default());
+        let mut causes = Causes::new(Some(start));
+        let mut classify = |counts, mark| {
+            causes.update(Some(counts), &mut errors);
+            causes.classify(mark, Parity::Even, &mut errors)
+        };
+        let counts = Counts { parity: 0, ..start };
+        assert_eq!(classify(counts, Mark::Zero), Input::Damaged);
+        let counts = Counts { frame: 1, breaks: 1, overrun: 42, buffer_overrun: 1, ..counts };
+        assert_eq!(classify(counts, Mark::Other), Input::Damaged);
+        assert_eq!(classify(counts, Mark::Zero), Input::Break);
+        assert_eq!(errors, Errors { parity: 1, framing: 1, overruns: 3, breaks: 1, echo: 0 });
+    }
+
+    #[test]
+    fn without_counters_the_format_decides() {
+        let (mut causes, mut errors) = (Causes::new(None), Errors::default());
+        assert_eq!(causes.classify(Mark::Other, Parity::None, &mut errors), Input::Damaged);
+        assert_eq!(errors, Errors { framing: 1, ..Errors::default() });
+        assert_eq!(causes.classify(Mark::Other, Parity::Odd, &mut errors), Input::Damaged);
+        assert_eq!(causes.classify(Mark::Zero, Parity::Odd, &mut errors), Input::Break);
+        assert_eq!(errors, Errors { framing: 1, parity: 1, breaks: 1, ..Errors::default() });
+    }
+}

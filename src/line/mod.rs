@@ -98,6 +98,9 @@ impl Line {
         if tuning.flow == Flow::RtsCts && self.settings.rs485.is_some() {
             return Err(OpenError::RtsTaken);
         }
+        if tuning.flow == Flow::XonXoff && self.settings.echo {
+            return Err(OpenError::HearsXoff);
+        }
         if let Some(open) = &mut self.open {
             open.device.retune(self.settings.tuning(), tuning)?;
         }

@@ -65,3 +65,41 @@ pub fn compare(kept: SerialRs485, asked: &Rs485) -> Result<(), OpenError> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::line::Switching;
+
+    const NOTHING: Rs485 = Rs485 {
+        switching: Switching::Kernel,
+        rts_on_send: None,
+        delay_before: None,
+        delay_after: None,
+        termination: None,
+        receive_during_send: None,
+    };
+
+    #[test]
+    fn what_the_device_tree_set_stays_unless_a_key_says_otherwise() {
+        assert_eq!(request(SerialRs485::default(), &NOTHING).flags, 0b11);
+        let found = SerialRs485 { flags: 0b10_0100, delay_before_ms: 3, delay_after_ms: 4, rest: [0; 5] };
+        assert_eq!(request(found, &NOTHING), SerialRs485 { flags: 0b10_0101, ..found });
+        let (rts_on_send, termination, receive_during_send) = (Some(true), Some(false), Some(true));
+        let asked =
+            Rs485 { rts_on_send, termination, receive_during_send, delay_after: Some(Duration::ZERO), ..NOTHING };
+        assert_eq!(request(found, &asked), SerialRs485 { flags: 0b01_0011, delay_after_ms: 0, ..found });
+    }
+
+    #[test]
+    fn what_the_driver_dropped_is_named() {
+        let asked = Rs485 { termination: Some(true), delay_before: Some(Duration::from_millis(2)), ..NOTHING };
+        let kept = request(SerialRs485::default(), &asked);
+        assert_eq!(compare(kept, &asked), Ok(()));
+        assert_eq!(compare(SerialRs485::default(), &asked), Err(OpenError::NoRs485));
+        let dropped = OpenError::Rs485Flag { key: "rs485_termination", asked: true };
+        assert_eq!(compare(SerialRs485 { flags: 0b11, ..kept }, &asked), Err(dropped));
+        let changed = OpenError::Rs485Delay { key: "rs485_delay_before_us", asked_ms: 2, got_ms: 0 };
+        assert_eq!(compare(SerialRs485 { delay_before_ms: 0, ..kept }, &asked), Err(changed));
+    }
+}

@@ -114,7 +114,7 @@ impl Sender {
     pub fn discard(&mut self, uart: &mut impl Uart) {
         uart.flush();
         let now = uart.now();
-        (self.end, self.due, self.was_held) = (self.end.min(now), now, false);
+        (self.end, self.due, self.was_held) = (now, now, false);
         // Without RTS to cut it off, what is in the FIFO still goes out, and its end is found as usual.
         if self.timing.rts.is_some() {
             // A device that is gone is reported by the next read.
@@ -232,3 +232,6 @@ impl Sender {
         Some((state, now + step))
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -99,3 +99,36 @@ fn format(cflag: tcflag_t) -> Format {
         stop_bits: if cflag & libc::CSTOPB == 0 { 1 } else { 2 },
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn formats_have_the_flags_of_the_man_page() {
+        use libc::{CMSPAR, CS5, CS6, CS7, CS8, CSIZE, CSTOPB, PARENB, PARODD};
+        let found = termios2 {
+            c_iflag: !0,
+            c_oflag: !0,
+            c_cflag: !0,
+            c_lflag: !0,
+            c_line: 0,
+            c_cc: [1; 19],
+            c_ispeed: 0,
+            c_ospeed: 0,
+        };
+        for (text, flags) in [
+            ("8N1", CS8),
+            ("7E1", CS7 | PARENB),
+            ("8O2", CS8 | PARENB | PARODD | CSTOPB),
+            ("6M1", CS6 | PARENB | PARODD | CMSPAR),
+            ("5S1", CS5 | PARENB | CMSPAR),
+        ] {
+            let asked = text.parse().unwrap();
+            let tuning = Tuning { baud: 9600, format: asked, flow: Flow::None, send_timeout: Default::default() };
+            let cflag = raw(found, tuning).c_cflag;
+            assert_eq!(cflag & (CSIZE | PARENB | PARODD | CMSPAR | CSTOPB | libc::CRTSCTS | libc::CIBAUD), flags);
+            assert_eq!(format(cflag), asked);
+        }
+    }
+}

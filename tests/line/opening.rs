@@ -155,3 +155,11 @@ fn retuning_keeps_the_port_open_and_locked() {
     line.open().unwrap();
     assert_eq!(termios2(&pty).c_ospeed, 4800);
 }
+
+#[test]
+fn a_refused_change_keeps_the_old_settings() {
+    let (pty, mut line) = opened(|settings| settings.echo = true);
+    let old = line.settings().clone();
+    assert_eq!(line.retune(Tuning { baud: 300, flow: Flow::XonXoff, ..old.tuning() }), Err(OpenError::HearsXoff));
+    assert_eq!((line.settings(), termios2(&pty).c_ospeed), (&old, 115_200));
+}

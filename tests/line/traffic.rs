@@ -99,3 +99,13 @@ fn a_damaged_echo_is_counted_and_the_next_exchange_works() {
     assert_eq!(receive(&mut line, 2), plain(b"ok"));
     assert_eq!(line.take_errors(), Errors { echo: 1, ..Errors::default() });
 }
+
+#[test]
+fn a_missing_echo_is_counted_and_what_comes_later_gets_through() {
+    let (pty, mut line) = opened(|settings| settings.echo = true);
+    send(&mut line, b"abcd");
+    std::thread::sleep(Duration::from_millis(110));
+    assert_eq!(forbid(|| (line.check(), line.take_errors().echo)), (Ok(()), 1));
+    pty.write(b"ok");
+    assert_eq!(receive(&mut line, 2), plain(b"ok"));
+}

@@ -72,10 +72,16 @@ async def answer(server: ModbusSerialServer, request: dict[str, Any]) -> list[An
         return [c >> 8 | (c & 0xFF) << 8 if swap else int(c) for c in cells]
 
     if "values" in request:
-        cells = swapped(Convert.convert_to_registers(request["values"], kind, word_order))
-        await server.async_setValues(*place, [bool(c) for c in cells] if is_bits else cells)
+        cells = swapped(
+            Convert.convert_to_registers(request["values"], kind, word_order)
+        )
+        await server.async_setValues(
+            *place, [bool(c) for c in cells] if is_bits else cells
+        )
         return []
-    cells = swapped(await server.async_getValues(*place, request["count"] * kind.value[1]))
+    cells = swapped(
+        await server.async_getValues(*place, request["count"] * kind.value[1])
+    )
     found = Convert.convert_from_registers(cells, kind, word_order)
     values = found if isinstance(found, list) else [found]
     return [bool(v) for v in values] if request.get("type") == "bool" else values
@@ -98,7 +104,6 @@ async def main(port: str, framer: str, *units: str) -> None:
             print(json.dumps(reply, allow_nan=False), flush=True)
         except Exception as error:  # noqa: BLE001 - the test that asked fails with it
             print(json.dumps({"error": repr(error)}), flush=True)
-    await server.shutdown()
 
 
 if __name__ == "__main__":

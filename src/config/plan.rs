@@ -30,8 +30,11 @@ pub struct ImagePlan {
 
 /// A checked configuration.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Plan {
+    #[doc(hidden)]
     pub image: ImagePlan,
+    #[doc(hidden)]
     pub ports: Vec<PortPlan>,
     /// What is allowed, but probably not meant.
     pub warnings: Vec<ConfigError>,
@@ -48,6 +51,11 @@ impl Plan {
     /// Checks the text of a configuration.
     pub fn from_text(text: impl AsRef<[u8]>) -> Result<Self> {
         Self::from_bytes(text.as_ref(), "configuration")
+    }
+
+    /// The name under which hosts attach.
+    pub fn image_name(&self) -> &str {
+        &self.image.name
     }
 
     fn from_bytes(bytes: &[u8], name: &str) -> Result<Self> {

@@ -26,6 +26,8 @@ pub struct PortPlan {
     pub name: String,
     pub protocol: &'static str,
     pub line: crate::line::Settings,
+    /// Whether the driver starts without the device, and waits for it.
+    pub optional: bool,
     pub scheduling: Scheduling,
     pub channel: ChannelSize,
     pub settings: Arc<dyn Settings>,
@@ -48,6 +50,7 @@ impl PortPlan {
         let entry = keys.choice("protocol", &choices).required()?;
         let format = entry.format.parse().map_err(|error| keys.error("format", error))?;
         let line = line::read(keys, entry.baud, format)?;
+        let optional = keys.flag("optional").or(false)?;
         let scheduling = Scheduling {
             priority: keys.int("priority", 1..=99).optional()?,
             cpu: keys.int("cpu", 0..=1023).optional()?,
@@ -64,7 +67,8 @@ impl PortPlan {
         keys.finish()?;
         let Draft { line, variables, lines, warnings, .. } = draft;
         let (protocol, source) = (entry.name, keys.entries().clone());
-        let plan = Self { name, protocol, line, scheduling, channel, settings, variables, source, common_keys };
+        let plan =
+            Self { name, protocol, line, optional, scheduling, channel, settings, variables, source, common_keys };
         Ok((plan, Remarks { variable_lines: lines, warnings }))
     }
 

@@ -150,6 +150,15 @@ impl Engine {
         }
     }
 
+    /// Fails the host's next job unseen.
+    pub fn refuse(&mut self, fault: Fault) {
+        self.station.mailbox.refuse(fault);
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.mode
+    }
+
     /// Ends the job in hand and the wait for its reply, if any, with this fault.
     pub fn abandon_job(&mut self, now: Instant, fault: Fault) {
         if self.station.mailbox.is_in_hand() {

@@ -38,6 +38,17 @@ pub struct JobOptions {
     pub unchecked: bool,
 }
 
+impl JobOptions {
+    /// From the options word of the image and the C API. An unknown bit must not pass for none.
+    pub fn from_bits(bits: u32) -> Option<Self> {
+        (bits < 4).then_some(Self { no_reply: bits & 1 != 0, unchecked: bits & 2 != 0 })
+    }
+
+    pub fn bits(self) -> u32 {
+        u32::from(self.no_reply) | u32::from(self.unchecked) << 1
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Job {
     None,
@@ -250,6 +261,15 @@ impl Mailbox {
             true if self.reply_due => Job::Ended(Err(Fault::REPLY_DUE)),
             true => Job::Waiting,
         };
+    }
+
+    pub(super) fn refuse(&mut self, fault: Fault) {
+        self.job = Job::Ended(Err(fault));
+    }
+
+    /// How many telegrams the host has yet to acknowledge.
+    pub fn telegrams(&self) -> usize {
+        usize::from(self.head.is_some()) + self.waiting.len()
     }
 
     /// Whether the protocol has started a job and not ended it, or owes an answer.

@@ -165,6 +165,12 @@ impl Variables {
         }
     }
 
+    /// A host had set this output under an earlier driver. That value is not replayed, but the
+    /// device may still have it, so the safe value is owed.
+    pub fn host_had_set(&mut self, id: usize) {
+        self.list[id].output.was_driven = true;
+    }
+
     /// The host's value no longer counts, as when another host takes over.
     pub fn host_withdrew(&mut self, id: usize) {
         self.list[id].output.is_set = false;

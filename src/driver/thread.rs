@@ -1,0 +1,121 @@
+//! Threads that inherit nothing from the host: not its priority, its CPU or its signals.
+#![allow(unsafe_code)]
+
+use std::os::unix::thread::JoinHandleExt;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::thread::{Builder, JoinHandle, Thread};
+
+use nix::errno::Errno;
+use nix::sched::CpuSet;
+use nix::sys::signal::{SigSet, SigmaskHow};
+
+use crate::config::Scheduling;
+use crate::error::{Error, SetupError};
+
+/// Under a host's `mlockall` all of a stack is resident, so it is small.
+const STACK: usize = if cfg!(debug_assertions) { 1 << 20 } else { 256 << 10 };
+/// How much of it is touched before the work starts, so that the work meets no page fault.
+const USED_STACK: usize = 32 << 10;
+
+/// Where a thread without a `cpu` may run.
+#[derive(Clone, Copy, Debug)]
+pub enum Cpus {
+    All,
+    Inherited,
+}
+
+type Work<T> = Box<dyn FnOnce() -> T + Send>;
+
+/// A thread that is set up and waits for its work. If dropped, it ends without any.
+pub struct Prepared<T> {
+    handle: JoinHandle<Option<T>>,
+    work: SyncSender<Work<T>>,
+}
+
+/// A thread at work.
+pub struct Worker<T>(JoinHandle<Option<T>>);
+
+impl<T: Send + 'static> Worker<T> {
+    /// Never waits for the new thread, so it may be called while the library is being loaded.
+    pub fn prepare(name: &str, scheduling: Scheduling, cpus: Cpus) -> Result<Prepared<T>, SetupError> {
+        let (work, inbox) = sync_channel::<Work<T>>(1);
+        let body = move || {
+            let work = inbox.recv().ok()?;
+            drop(inbox);
+            // Ordinary threads may be woken 50 µs late to save power.
+            let _ = nix::sys::prctl::set_timerslack(1);
+            touch_stack();
+            Some(work())
+        };
+        // The mask is inherited, so no handler of the host ever runs on the new thread.
+        let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK);
+        let spawned = Builder::new().name(name.into()).stack_size(STACK).spawn(body);
+        let _ = mask.and_then(|mask| mask.thread_set_mask());
+        let handle = spawned.map_err(|error| Error::System.because(format!("cannot start a thread: {error}")))?;
+        set_cpus(handle.as_pthread_t() as libc::pthread_t, scheduling.cpu, cpus)?;
+        set_priority(handle.as_pthread_t() as libc::pthread_t, scheduling.priority)?;
+        Ok(Prepared { handle, work })
+    }
+
+    pub fn thread(&self) -> Thread {
+        self.0.thread().clone()
+    }
+
+    /// What the work returned; `None` if it panicked.
+    pub fn join(self) -> Option<T> {
+        self.0.join().ok().flatten()
+    }
+}
+
+impl<T> Prepared<T> {
+    pub fn start(self, work: impl FnOnce() -> T + Send + 'static) -> Worker<T> {
+        // The thread does nothing before this but wait for it, so it is there to take it.
+        let _ = self.work.send(Box::new(work));
+        Worker(self.handle)
+    }
+}
+
+#[inline(never)]
+fn touch_stack() {
+    std::hint::black_box(&mut [0_u8; USED_STACK]);
+}
+
+fn set_priority(thread: libc::pthread_t, priority: Option<u8>) -> Result<(), SetupError> {
+    let policy = if priority.is_some() { libc::SCHED_FIFO } else { libc::SCHED_OTHER };
+    // SAFETY: `sched_param` is plain integers, for which zero is valid. Its fields vary by C library.
+    let mut param: libc::sched_param = unsafe { std::mem::zeroed() };
+    param.sched_priority = priority.unwrap_or(0).into();
+    // SAFETY: the thread is neither joined nor detached, and `param` outlives the call.
+    let errno = unsafe { libc::pthread_setschedparam(thread, policy, &param) };
+    match priority {
+        Some(priority) if errno != 0 => Err(Error::Unsupported.because(format!(
+            "`priority = {priority}` cannot be had: {}. Raise the real-time limit (`ulimit -r {priority}`, \
+             or LimitRTPRIO={priority} in a systemd unit), grant CAP_SYS_NICE, or remove `priority`",
+            Errno::from_raw(errno).desc()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+fn set_cpus(thread: libc::pthread_t, cpu: Option<usize>, others: Cpus) -> Result<(), SetupError> {
+    let wanted = match (cpu, others) {
+        (Some(cpu), _) => cpu..cpu + 1,
+        (None, Cpus::All) => 0..CpuSet::count(),
+        (None, Cpus::Inherited) => return Ok(()),
+    };
+    // SAFETY: `cpu_set_t` is an array of integers, and all zeros is the empty set.
+    let mut set: libc::cpu_set_t = unsafe { std::mem::zeroed() };
+    // SAFETY: each index is below the set's size, the thread is neither joined nor detached, and
+    // `set` has the size given.
+    let errno = unsafe {
+        wanted.filter(|cpu| *cpu < CpuSet::count()).for_each(|cpu| libc::CPU_SET(cpu, &mut set));
+        libc::pthread_setaffinity_np(thread, size_of_val(&set), &set)
+    };
+    match cpu {
+        Some(cpu) if errno != 0 => Err(Error::Unsupported.because(format!(
+            "`cpu = {cpu}` cannot be had: it is not online, or not in this process's cpuset. \
+             CPUs count from 0; `lscpu` lists them"
+        ))),
+        _ => Ok(()),
+    }
+}

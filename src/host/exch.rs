@@ -1,0 +1,1 @@
+//! EXCH: Modbus exchanges from a Twido word table.

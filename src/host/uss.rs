@@ -1,0 +1,1 @@
+//! USS parameter jobs.

@@ -27,6 +27,8 @@
 #[doc(hidden)]
 pub mod config;
 #[doc(hidden)]
+pub mod ffi;
+#[doc(hidden)]
 pub mod image;
 #[doc(hidden)]
 pub mod line;

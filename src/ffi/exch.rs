@@ -1,0 +1,1 @@
+//! EXCH for C.

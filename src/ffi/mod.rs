@@ -1,0 +1,16 @@
+//! The C entry points: pointer checks and a panic guard around `host` and `driver`, and no logic.
+//!
+//! The comments on the exported items become include/ttyplc.h, whose preamble (in cbindgen.toml)
+//! states the contract for pointers that every `unsafe fn` here relies on.
+#![allow(unsafe_code, clippy::missing_safety_doc)]
+
+pub mod channel;
+pub mod exch;
+mod exclusive;
+pub mod guard;
+pub mod handles;
+pub mod rk512;
+pub mod scan;
+pub mod setup;
+pub mod status;
+pub mod uss;

@@ -1,0 +1,1 @@
+//! RK512 jobs for C.

@@ -1,0 +1,1 @@
+//! USS parameter jobs and constants for C.

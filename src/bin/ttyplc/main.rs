@@ -1,28 +1,70 @@
-//! The `ttyplc` command.
+//! The `ttyplc` command. Each subcommand has a file.
 
+mod check;
+mod common;
+mod get;
+mod layout;
+mod param;
+mod recv;
+mod run;
+mod send;
+mod set;
+mod state;
+mod status;
 mod wire;
 
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
 
-/// Serial protocols for PLC runtimes, behind a shared-memory process image.
+/// Serial protocols for PLC runtimes, behind a shared-memory process image
 #[derive(Parser)]
-#[command(version)]
+#[command(name = "ttyplc", version)]
 enum Command {
+    /// Run the driver until SIGTERM or SIGINT, then send the safe values
+    Run(run::Args),
+    /// Check a configuration without opening a port, and show its requests and each line's load
+    Check(check::Args),
+    /// Print the image's offsets and types, for hosts that map it themselves
+    Layout(layout::Args),
+    /// Show variables, with their quality
+    Get(get::Args),
+    /// Set an output or a `serve` variable
+    Set(set::Args),
+    /// Say RUN or STOP to ports that have no host
+    State(state::Args),
+    /// Show the state, counters and timing of each port and device
+    Status(status::Args),
+    /// Send a telegram through a port's channel
+    Send(send::Args),
+    /// Show the telegrams that a port receives
+    Recv(recv::Args),
+    /// Read or write a parameter of a USS drive
+    Param(param::Args),
     /// Make a virtual multi-drop line of ptys, paced at a baud rate, with faults on request
     Wire(wire::Args),
 }
 
 fn main() -> ExitCode {
     let result = match Command::parse() {
+        Command::Run(args) => run::run(&args),
+        Command::Check(args) => check::run(&args),
+        Command::Layout(args) => layout::run(&args),
+        Command::Get(args) => get::run(&args),
+        Command::Set(args) => set::run(&args),
+        Command::State(args) => state::run(&args),
+        Command::Status(args) => status::run(&args),
+        Command::Send(args) => send::run(&args),
+        Command::Recv(args) => recv::run(&args),
+        Command::Param(args) => param::run(&args),
         Command::Wire(args) => wire::run(&args),
     };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("ttyplc: {error:#}");
-            ExitCode::FAILURE
-        }
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    // A reader such as `head` has seen enough.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
     }
+    let _ = writeln!(io::stderr(), "ttyplc: {error:#}");
+    ExitCode::FAILURE
 }

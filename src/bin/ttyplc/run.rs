@@ -1,0 +1,83 @@
+//! `ttyplc run`: the driver in a process of its own.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::Result;
+use nix::sys::signal::{SigSet, Signal};
+use ttyplc::{DeviceState, Driver, Image, Link, Named, Port, RunState};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The configuration file
+    config: PathBuf,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let plan = crate::common::load(&args.config)?;
+    // SIGHUP too, so that a closed terminal does not leave the outputs as they are.
+    let endings = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP]);
+    endings.thread_block()?;
+    let driver = Driver::start_alone(&plan)?;
+    let image = Image::attach(plan.image_name())?;
+    // All printing is apart, so that a full or closed pipe can neither end the driver nor delay its end.
+    std::thread::Builder::new().name("ttyplc-log".into()).spawn(move || report(&image, plan.image_name()))?;
+    endings.wait()?;
+    drop(driver);
+    Ok(())
+}
+
+fn report(image: &Image, name: &str) {
+    let ports: Vec<_> = image.ports().collect();
+    let _ = writeln!(io::stdout(), "ready: image {name}, {} port(s)", ports.len());
+    let mut known: Vec<_> = ports.iter().map(Known::new).collect();
+    loop {
+        for (port, known) in ports.iter().zip(&mut known) {
+            for news in known.update(port) {
+                let _ = writeln!(io::stderr(), "port {}: {news}", port.layout().name);
+            }
+        }
+        std::thread::sleep(Duration::from_millis(250));
+    }
+}
+
+/// What has been said of a port so far.
+struct Known {
+    state: RunState,
+    link: Link,
+    dead: Vec<bool>,
+}
+
+impl Known {
+    fn new(port: &Port) -> Self {
+        Self { state: RunState::Run, link: Link::Up, dead: vec![false; port.layout().device_count] }
+    }
+
+    fn update(&mut self, port: &Port) -> Vec<String> {
+        let status = port.status();
+        let mut news = Vec::new();
+        if std::mem::replace(&mut self.link, status.link) != status.link {
+            news.push(match status.link {
+                Link::Up => "the serial device is open".into(),
+                Link::Closed => status.fault.to_string(),
+                link => format!("the serial device is {}; trying again", link.name()),
+            });
+        }
+        if std::mem::replace(&mut self.state, status.state) != status.state {
+            news.push(match status.state {
+                RunState::Run => "RUN".into(),
+                RunState::Stop => "STOP; safe values until a host says RUN".into(),
+                RunState::Tripped => "the host missed `watchdog_ms`; safe values until it says RUN".into(),
+            });
+        }
+        for (device, dead) in port.devices().zip(&mut self.dead).filter(|_| status.link == Link::Up) {
+            match (std::mem::replace(dead, device.state == DeviceState::Dead), *dead) {
+                (false, true) => news.push(format!("device {} is lost: {}", device.address, device.fault)),
+                (true, false) => news.push(format!("device {} answers again", device.address)),
+                _ => {}
+            }
+        }
+        news
+    }
+}

@@ -4,4 +4,5 @@
 pub mod heap;
 pub mod peers;
 pub mod pty;
+pub mod rig;
 pub mod sim;

@@ -49,3 +49,5 @@ header:
 
 clean:
 	$(CARGO) clean
+
+include $(wildcard mk/*.mk)

@@ -4,6 +4,7 @@
 //! states the contract for pointers that every `unsafe fn` here relies on.
 #![allow(unsafe_code, clippy::missing_safety_doc)]
 
+pub mod autostart;
 pub mod channel;
 pub mod exch;
 mod exclusive;

@@ -2,15 +2,20 @@
 
 mod check;
 mod common;
+mod doctor;
 mod get;
 mod layout;
+mod manual;
 mod param;
 mod recv;
 mod run;
+mod scan;
 mod send;
 mod set;
 mod state;
 mod status;
+mod top;
+mod trace;
 mod wire;
 
 use std::io::{self, Write};
@@ -42,6 +47,17 @@ enum Command {
     Recv(recv::Args),
     /// Read or write a parameter of a USS drive
     Param(param::Args),
+    /// Show the frames on a port's line as they pass, or capture them for Wireshark
+    Trace(trace::Args),
+    /// Show ports, devices and values on a live screen
+    Top(top::Args),
+    /// Find the Modbus units or USS nodes on a line
+    Scan(scan::Args),
+    /// Examine a serial device and this system, and give a cure for each finding
+    Doctor(doctor::Args),
+    /// Print the man page or a shell's completions
+    #[command(hide = true)]
+    Manual(manual::Args),
     /// Make a virtual multi-drop line of ptys, paced at a baud rate, with faults on request
     Wire(wire::Args),
 }
@@ -58,6 +74,11 @@ fn main() -> ExitCode {
         Command::Send(args) => send::run(&args),
         Command::Recv(args) => recv::run(&args),
         Command::Param(args) => param::run(&args),
+        Command::Trace(args) => trace::run(&args),
+        Command::Top(args) => top::run(&args),
+        Command::Scan(args) => scan::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
+        Command::Manual(args) => manual::run(&args),
         Command::Wire(args) => wire::run(&args),
     };
     let Err(error) = result else { return ExitCode::SUCCESS };

@@ -1,0 +1,1 @@
+//! Starting the driver when the library is loaded.

@@ -88,3 +88,43 @@ impl Rtu for Port {
         (self.quality(name), self.condition(name).fault)
     }
 }
+
+/// A variable that all of a slave's units serve.
+pub fn serve(name: &str, kind: &str, address: usize, more: &str) -> String {
+    table("serve", name, 0, kind, address, more).replace("unit = 0\n", "")
+}
+
+/// A slave, for unit 1 unless its keys say otherwise, after its first silence.
+pub fn slave(port_keys: &str, tables: &[String]) -> Port {
+    let unit = if port_keys.contains("unit") { "" } else { "unit = 1, " };
+    let mut port = Port::new(&keys("rtu-slave", &format!("{unit}{port_keys}"), tables));
+    port.run(ms(10));
+    port
+}
+
+/// Gives a slave a request, and takes its reply without the CRC; nothing if there is none.
+pub fn ask(port: &mut Port, request: &str) -> Vec<u8> {
+    port.hears(request);
+    let Some(sent) = port.next_within(ms(100)) else { return Vec::new() };
+    port.run_to(sent.end);
+    let frame = &sent.bytes[..sent.bytes.len() - 2];
+    assert_eq!(with_crc(frame), sent.bytes);
+    frame.to_vec()
+}
+
+/// Plays a list of requests and the replies that they must get.
+#[track_caller]
+pub fn converse(port: &mut Port, script: &[(&str, &str)]) {
+    for (request, reply) in script {
+        assert_eq!(format!("{:02X?}", ask(port, request)), format!("{:02X?}", hex(reply)), "to {request}");
+    }
+}
+
+/// A byte for each bit, lowest first.
+pub fn bits(packed: &str, count: usize) -> Vec<u8> {
+    (0..count).map(|bit| hex(packed)[bit / 8] >> (bit % 8) & 1).collect()
+}
+
+pub fn exception(code: u16) -> Fault {
+    Fault::MODBUS_EXCEPTION.with(code)
+}

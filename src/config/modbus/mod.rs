@@ -1,6 +1,7 @@
 //! The keys of the Modbus protocols.
 
 mod master;
+mod slave;
 
 use super::draft::Draft;
 use super::error::Result;
@@ -13,6 +14,8 @@ use crate::protocol::{Access, Named, Order, ValueType};
 pub const PROTOCOLS: &[Entry] = &[
     Entry::new("modbus-rtu-master", 19_200, "8E1", |keys, draft| master::read(keys, rtu(keys, draft)?, draft)),
     Entry::new("modbus-ascii-master", 19_200, "7E1", |keys, draft| master::read(keys, ascii(keys, draft)?, draft)),
+    Entry::new("modbus-rtu-slave", 19_200, "8E1", |keys, draft| slave::read(keys, rtu(keys, draft)?, draft)),
+    Entry::new("modbus-ascii-slave", 19_200, "7E1", |keys, draft| slave::read(keys, ascii(keys, draft)?, draft)),
 ];
 
 fn rtu(keys: &Keys<'_>, draft: &Draft) -> Result<LinkSettings> {
@@ -87,12 +90,16 @@ fn point(keys: &Keys<'_>, access: Access, unit: u8, draft: &mut Draft) -> Result
 /// Puts points in the order of unit, table and address, and refuses two that share an address.
 fn sort_apart(mut points: Vec<(Point, &Keys<'_>)>) -> Result<Vec<Point>> {
     points.sort_by_key(|(point, _)| (point.unit, point.table, point.address));
-    for ((first, first_keys), (second, keys)) in points.iter().zip(points.iter().skip(1)) {
-        if (first.unit, first.table) == (second.unit, second.table) && second.address < first.end() {
-            let (name, line, last) = (&first.name, first_keys.line("name"), first.end() - 1);
-            let message = format!("{} overlaps `{name}` of line {line}, which reaches to {last}", second.address);
-            return Err(keys.error("address", message));
-        }
+    for pair in points.windows(2).filter(|pair| pair[0].0.unit == pair[1].0.unit) {
+        refuse_overlap(&pair[0], &pair[1])?;
     }
     Ok(points.into_iter().map(|(point, _)| point).collect())
+}
+
+fn refuse_overlap((first, first_keys): &(Point, &Keys<'_>), (second, keys): &(Point, &Keys<'_>)) -> Result<()> {
+    if first.table != second.table || !(first.address..first.end()).contains(&second.address) {
+        return Ok(());
+    }
+    let (name, line, last) = (&first.name, first_keys.line("name"), first.end() - 1);
+    Err(keys.error("address", format!("{} overlaps `{name}` of line {line}, which reaches to {last}", second.address)))
 }

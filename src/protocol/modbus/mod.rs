@@ -4,6 +4,7 @@ mod link;
 mod master;
 mod pdu;
 mod point;
+mod slave;
 
 use std::ffi::CStr;
 
@@ -11,6 +12,7 @@ pub use link::{Encoding, LinkSettings};
 pub use master::{MasterSettings, UnitSettings, WriteForm};
 pub use pdu::{BROADCAST, MAX_UNIT};
 pub use point::{Point, Table};
+pub use slave::{Identification, SlaveSettings};
 
 use super::Fault;
 

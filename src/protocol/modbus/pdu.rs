@@ -40,8 +40,10 @@ pub const COIL_ON: u16 = 0xFF00;
 pub struct Exception(pub u8);
 
 impl Exception {
+    pub const FUNCTION: Self = Self(1);
     pub const ADDRESS: Self = Self(2);
     pub const VALUE: Self = Self(3);
+    pub const FAILURE: Self = Self(4);
     pub const BUSY: Self = Self(6);
     pub const NO_PATH: Self = Self(0x0A);
     pub const NO_TARGET: Self = Self(0x0B);

@@ -73,7 +73,6 @@ pub enum Listener<'a> {
     /// With the unit and function code of the open request, if there is one.
     Master(Option<[u8; 2]>),
     /// With the units that it answers for.
-    #[expect(dead_code)]
     Slave(&'a [u8]),
 }
 
@@ -211,6 +210,13 @@ impl Link {
         match &self.framer {
             Framer::Rtu(_) => rtu::send(frame, &mut station.tx),
             Framer::Ascii(framer) => framer.send(frame, &mut station.tx),
+        }
+    }
+
+    /// Changes the character after CR. RTU has none.
+    pub fn set_end(&mut self, end: u8) {
+        if let Framer::Ascii(framer) = &mut self.framer {
+            framer.end = end;
         }
     }
 

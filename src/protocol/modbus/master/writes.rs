@@ -43,6 +43,8 @@ pub struct Writes {
     /// Periods count from here, so that neighbours fall due together.
     origin: Instant,
     current: Option<Current>,
+    /// Neighbours that were refused together, and now go next, in the order that they had.
+    refused: Range<usize>,
     /// The values under way, in the wire's order. A long output gets all its parts from one value.
     staged: Box<[u8]>,
     /// By unit: the output that its next probe tries first.
@@ -61,6 +63,7 @@ impl Writes {
             repeats: Agenda::new(outputs.len()),
             origin: Instant::default(),
             current: None,
+            refused: 0..0,
             staged: vec![0xFF; outputs.iter().map(room).max().unwrap_or(0)].into(),
             next_probe: [0; 256],
             settings,
@@ -103,8 +106,9 @@ impl Writes {
     }
 
     /// The output that has been due the longest. Begin it, or [`pass_over`](Self::pass_over) it.
-    pub fn next_due(&self, variables: &mut Variables) -> Option<usize> {
-        variables.next_write().map(|id| self.places[id])
+    pub fn next_due(&mut self, variables: &mut Variables) -> Option<usize> {
+        let refused = self.refused.find(|output| variables.is_due(self.settings.outputs[*output].id));
+        refused.or_else(|| variables.next_write().map(|id| self.places[id]))
     }
 
     /// Fails a due output of a dead unit untried. It goes when the unit is back.
@@ -220,6 +224,7 @@ impl Writes {
     pub fn refuse(&mut self, now: Instant, fault: Fault, station: &mut Station) {
         let Some(Current { outputs, .. }) = self.current.clone() else { return };
         if outputs.len() > 1 {
+            self.refused = outputs.clone();
             self.history[outputs].iter_mut().for_each(|history| history.goes_alone = true);
             return self.put_back(&mut station.variables);
         }

@@ -10,6 +10,7 @@ mod port;
 mod signals;
 mod thread;
 mod to_host;
+mod tracer;
 mod tty;
 mod watchdog;
 mod watcher;
@@ -62,7 +63,12 @@ impl Driver {
         let mut image = OwnedImage::acquire(&plan.image, Layout::of(plan))?;
         let memory = image.memory.clone();
         let signals = Arc::new(Signals::new(plan.ports.len())?);
-        let lines: Vec<_> = plan.ports.iter().map(tty::Tty::open).collect::<Result<_, _>>()?;
+        let lines: Vec<_> = plan
+            .ports
+            .iter()
+            .zip(memory.ports())
+            .map(|(port, memory)| tty::Tty::open(port, memory))
+            .collect::<Result<_, _>>()?;
 
         // Every thread gets its priority and CPU before any runs.
         let priority = plan.ports.iter().filter_map(|port| port.scheduling.priority).max();

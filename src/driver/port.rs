@@ -45,7 +45,6 @@ pub struct Port {
     memory: PortMemory,
     signals: Arc<Signals>,
     close_timeout: Duration,
-    latest_wake: Duration,
 }
 
 impl Port {
@@ -64,8 +63,8 @@ impl Port {
         let channel = Channel::new(memory.clone(), &mut engine.station);
         let to_host = ToHost::new(memory.clone(), plan, &engine.station, now);
         tty.introduce(now, &mut engine);
-        let (close_timeout, latest_wake) = (image.close_timeout, Duration::ZERO);
-        let mut port = Self { engine, tty, from_host, to_host, channel, memory, signals, close_timeout, latest_wake };
+        let close_timeout = image.close_timeout;
+        let mut port = Self { engine, tty, from_host, to_host, channel, memory, signals, close_timeout };
         port.push(now);
         port
     }
@@ -183,7 +182,6 @@ impl Port {
             (Status::Fault, station.fault.0),
             (Status::WatchdogArmed, self.from_host.is_armed().into()),
             (Status::ShortestGapUs, micros(self.tty.shortest_gap)),
-            (Status::LatestWakeUs, micros(self.latest_wake)),
             (Status::Settled, station.variables.is_settled().into()),
             (Status::OutputsTaken, self.from_host.seen.published),
             (Status::CommandAck, self.from_host.seen.command),
@@ -210,7 +208,7 @@ impl Port {
         }
         let now = now();
         if ready == Ok(0) && !timeout.is_zero() {
-            self.latest_wake = self.latest_wake.max(now - deadline);
+            self.to_host.note_wake(now - deadline);
         }
         now
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::config::PortPlan;
 use crate::image::exchange::{load, store};
-use crate::image::format::{DeviceWord, INPUT_HEAD_SIZE, Status, clock_ms};
+use crate::image::format::{DeviceWord, INPUT_HEAD_SIZE, Status, WAKE_BUCKETS, clock_ms};
 use crate::image::{PortMemory, RecordHead, VariableLayout};
 use crate::protocol::{Access, Counters, Device, Fault, Instant, Station, Variables};
 
@@ -19,6 +19,8 @@ pub struct ToHost {
     sequence: u32,
     counters: Counters,
     next_restamp: Instant,
+    latest_wake: u32,
+    wakes: [u32; WAKE_BUCKETS],
 }
 
 pub fn micros(span: Duration) -> u32 {
@@ -29,13 +31,21 @@ impl ToHost {
     /// An earlier driver's inputs keep their values, but not their quality.
     pub fn new(memory: PortMemory, plan: &PortPlan, station: &Station, now: Instant) -> Self {
         let sequence = memory.status(Status::InputsSequence);
-        let mut to_host = Self { memory, sequence, counters: Counters::default(), next_restamp: now };
+        let mut to_host = Self {
+            memory,
+            sequence,
+            counters: Counters::default(),
+            next_restamp: now,
+            latest_wake: 0,
+            wakes: [0; WAKE_BUCKETS],
+        };
         let memory = &to_host.memory;
         let mut last = vec![0; memory.layout().inputs_size];
         if memory.inputs().read(0, &mut last) {
             memory.inputs().update(&mut to_host.sequence, |copy| store(copy, &last));
         }
-        memory.counters().iter().for_each(|counter| counter.store(0, Relaxed));
+        memory.counters().iter().chain(memory.wake_histogram()).for_each(|counter| counter.store(0, Relaxed));
+        memory.set_status(Status::LatestWakeUs, 0);
         for (index, (address, device)) in plan.settings.devices().into_iter().zip(station.devices.iter()).enumerate() {
             memory.device(index, DeviceWord::Address).store(address, Relaxed);
             show_device(memory, index, device);
@@ -49,6 +59,16 @@ impl ToHost {
         self.memory.format().set(&plan.line.format.to_string());
         self.memory.set_status(Status::Baud, plan.line.baud);
         self.memory.set_status(Status::Mode, plan.settings.mode() as u32);
+    }
+
+    /// Notes how long after its deadline the thread woke.
+    pub fn note_wake(&mut self, late: Duration) {
+        let late = micros(late);
+        let bucket = ((u32::BITS - late.leading_zeros()) as usize).min(WAKE_BUCKETS - 1);
+        self.wakes[bucket] = self.wakes[bucket].wrapping_add(1);
+        self.memory.wake_histogram()[bucket].store(self.wakes[bucket], Relaxed);
+        self.latest_wake = self.latest_wake.max(late);
+        self.memory.set_status(Status::LatestWakeUs, self.latest_wake);
     }
 
     /// Shows what has changed. All variables change in one step.

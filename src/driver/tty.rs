@@ -4,14 +4,19 @@ use std::os::fd::BorrowedFd;
 use std::time::Duration;
 
 use super::now;
+use super::tracer::Tracer;
 use crate::config::PortPlan;
 use crate::error::{Error, SetupError};
+use crate::image::PortMemory;
 use crate::image::format::Link;
 use crate::line::{Input, Line, Lost, OpenErrorKind, READ_SIZE, SendState};
 use crate::protocol::{Counter, Engine, Fault, Instant, Recall, Sending, Symbol};
 
 pub struct Tty {
     line: Line,
+    tracer: Tracer,
+    /// Whether the kernel took only a part of the last write.
+    mid_write: bool,
     pub link: Link,
     symbols: heapless::Vec<Symbol, { READ_SIZE + 2 }>,
     /// When a send needs its next look, and whether it waits for room in the kernel.
@@ -33,7 +38,7 @@ fn describe(kind: OpenErrorKind) -> (Link, Error) {
 
 impl Tty {
     /// Opens the port's device. Only that of an `optional` port may be missing.
-    pub fn open(plan: &PortPlan) -> Result<Self, SetupError> {
+    pub fn open(plan: &PortPlan, memory: PortMemory) -> Result<Self, SetupError> {
         let mut line = Line::new(plan.line.clone());
         let link = match line.open() {
             Ok(()) => Link::Up,
@@ -43,8 +48,19 @@ impl Tty {
                 return Err(describe(error.kind()).1.because(message));
             }
         };
-        let (symbols, wake, wants_write, last_activity) = Default::default();
-        Ok(Self { line, link, symbols, wake, wants_write, last_activity, shortest_gap: Duration::MAX })
+        let tracer = Tracer::new(memory);
+        let (mid_write, symbols, wake, wants_write, last_activity) = Default::default();
+        Ok(Self {
+            line,
+            tracer,
+            mid_write,
+            link,
+            symbols,
+            wake,
+            wants_write,
+            last_activity,
+            shortest_gap: Duration::MAX,
+        })
     }
 
     pub fn reconfigure(&mut self, plan: &PortPlan) -> Result<(), String> {
@@ -88,7 +104,7 @@ impl Tty {
         if !self.symbols.is_empty() {
             // What a character means can depend on whether our own bytes are still queued.
             self.send(now, engine);
-            engine.receive(now, &self.symbols);
+            self.tracer.deliver(now, &self.symbols, engine);
             self.symbols.clear();
         }
     }
@@ -96,6 +112,7 @@ impl Tty {
     /// Moves the transmitter's bytes on. True if the protocol has news of them.
     pub fn send(&mut self, at: Instant, engine: &mut Engine) -> bool {
         let station = &mut engine.station;
+        self.tracer.note_verdicts(at, &station.counters);
         match station.tx.take_recall().filter(|_| self.line.is_open()) {
             Some(Recall::Discard) => self.line.discard(),
             Some(Recall::Over(at)) => self.line.answered(at.0),
@@ -112,6 +129,10 @@ impl Tty {
         let result = self.line.send(station.tx.unwritten());
         let Some(progress) = self.survive(result, at, engine) else { return true };
         let station = &mut engine.station;
+        if progress.taken > 0 {
+            self.tracer.note_sent(at, &station.tx.unwritten()[..progress.taken], is_new || !self.mid_write);
+            self.mid_write = progress.taken < station.tx.unwritten().len();
+        }
         station.tx.written(progress.taken);
         station.counters.add(Counter::BytesSent, progress.taken);
         (self.wake, self.wants_write) = (progress.wake.map(Instant), progress.wants_write);

@@ -4,6 +4,8 @@
 
 pub mod exch;
 pub mod rk512;
+#[doc(hidden)]
+pub mod trace;
 pub mod uss;
 
 mod channel;

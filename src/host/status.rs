@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Port;
-use crate::image::format::{Control, DeviceWord, Header, Link, Status};
+use crate::image::format::{Control, DeviceWord, Header, Link, Status, WAKE_BUCKETS};
 use crate::protocol::{Counters, DeviceState, Fault, Mode, Named, RunState};
 
 /// A port's state. Each field is whole, but they are not all from the same instant.
@@ -27,6 +27,9 @@ pub struct PortStatus {
     pub shortest_gap_us: Option<u32>,
     /// The most that the port's thread has woken after its deadline.
     pub latest_wake_us: u32,
+    /// How often it woke how late: entry 0 counts less than 1 µs, entry `n` from 2^(n-1) to 2^n µs, and
+    /// the last all that were later.
+    pub wake_histogram: [u32; WAKE_BUCKETS],
     pub counters: Counters,
     format: [u8; 4],
     protocol: [u8; 32],
@@ -82,6 +85,7 @@ impl Port {
             baud: memory.status(Status::Baud),
             shortest_gap_us: Some(memory.status(Status::ShortestGapUs)).filter(|gap| *gap != u32::MAX),
             latest_wake_us: memory.status(Status::LatestWakeUs),
+            wake_histogram: std::array::from_fn(|index| memory.wake_histogram()[index].load(Relaxed)),
             counters: Counters(std::array::from_fn(|index| memory.counters()[index].load(Relaxed))),
             format: memory.format().bytes(),
             protocol: self.protocol(),

@@ -35,7 +35,7 @@ impl Layout {
         for p in &self.ports {
             let shape = [p.capacity, p.device_count, p.variables.len()];
             let parts = [p.control, p.status, p.settings, p.devices, p.channel_out, p.channel_in];
-            let blocks = [p.inputs, p.inputs_size, p.outputs, p.outputs_size];
+            let blocks = [p.inputs, p.inputs_size, p.outputs, p.outputs_size, p.trace];
             entry(&p.name, &[&shape[..], &parts, &blocks].concat(), PORT_ENTRY_SIZE);
         }
         for v in self.variables() {
@@ -112,7 +112,7 @@ fn shapes(ports: &[u8], variables: &[u8], mut budget: usize) -> Option<Vec<PortL
     let mut shapes = Vec::new();
     for entry in ports.chunks_exact(PORT_ENTRY_SIZE) {
         let (capacity, device_count) = (spend(field(entry, 0), 2)?, spend(field(entry, 1), DEVICE_SIZE)?);
-        spend(1, STATUS_SIZE + SETTINGS_SIZE + MESSAGE_SIZE)?;
+        spend(TRACE_ENTRIES, TRACE_ENTRY_SIZE)?;
         let mut port = PortLayout { name: name(entry)?, capacity, device_count, ..PortLayout::default() };
         for _ in 0..field(entry, 2) {
             let entry = variables.next()?;

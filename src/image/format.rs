@@ -15,11 +15,14 @@ pub const NAME_SIZE: usize = 64;
 pub const PORT_ENTRY_SIZE: usize = 128;
 pub const VARIABLE_ENTRY_SIZE: usize = 96;
 pub const CONTROL_SIZE: usize = 64;
-pub const STATUS_SIZE: usize = 256;
+pub const STATUS_SIZE: usize = 384;
 pub const PROTOCOL_SIZE: usize = 32;
 pub const SETTINGS_SIZE: usize = 512;
 pub const MESSAGE_SIZE: usize = 512;
 pub const DEVICE_SIZE: usize = 32;
+pub const TRACE_ENTRIES: u32 = 1024;
+pub const TRACE_ENTRY_SIZE: usize = 32;
+pub const WAKE_BUCKETS: usize = 16;
 /// Before the first record of the inputs: the clock. Of the outputs: the epoch and the author.
 pub const BLOCK_HEAD_SIZE: usize = 8;
 /// Before the values in an input record: quality, fault, stamp, updates.
@@ -83,8 +86,11 @@ pub enum Status {
     Format = 68,
     ShortestGapUs = 72,
     LatestWakeUs = 76,
+    TraceEntries = 80,
+    TraceFrames = 84,
     Protocol = 96,
     Counters = 128,
+    WakeHistogram = 256,
 }
 
 /// A device's words. The driver writes them.

@@ -84,6 +84,7 @@ pub struct PortLayout {
     /// The first of three slots, each `outputs_size` bytes.
     pub outputs: usize,
     pub outputs_size: usize,
+    pub trace: usize,
 }
 
 /// The layout of a whole image.
@@ -142,6 +143,7 @@ impl Layout {
             port.channel_in = take(IN_DATA + port.capacity);
             port.inputs = take(2 * port.inputs_size);
             port.outputs = take(3 * port.outputs_size);
+            port.trace = take(TRACE_ENTRIES as usize * TRACE_ENTRY_SIZE);
         }
         layout.size = take(0);
         layout.hash = crc::Crc::<u32>::new(&crc::CRC_32_ISO_HDLC).checksum(&layout.directory());

@@ -6,6 +6,7 @@
 pub mod channel;
 pub mod exchange;
 pub mod format;
+pub mod trace;
 
 mod directory;
 mod layout;

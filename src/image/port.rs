@@ -13,7 +13,7 @@ use super::format::*;
 use super::{Layout, Lock, Mapping, PortLayout};
 use crate::config::is_image_name;
 use crate::error::{Error, SetupError};
-use crate::protocol::Named;
+use crate::protocol::{Counters, Named};
 
 /// A mapped image, and a private copy of its layout that is known to fit it.
 #[derive(Debug)]
@@ -127,7 +127,11 @@ impl PortMemory {
     }
 
     pub fn counters(&self) -> &[AtomicU32] {
-        self.words(self.layout().status + Status::Counters as usize, STATUS_SIZE - Status::Counters as usize)
+        self.words(self.layout().status + Status::Counters as usize, size_of::<Counters>())
+    }
+
+    pub fn wake_histogram(&self) -> &[AtomicU32] {
+        self.words(self.layout().status + Status::WakeHistogram as usize, 4 * WAKE_BUCKETS)
     }
 
     pub fn device(&self, index: usize, word: DeviceWord) -> &AtomicU32 {

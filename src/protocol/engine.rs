@@ -155,6 +155,10 @@ impl Engine {
         self.station.mailbox.refuse(fault);
     }
 
+    pub fn is_stream(&self) -> bool {
+        self.protocol.is_stream()
+    }
+
     pub fn mode(&self) -> Mode {
         self.mode
     }

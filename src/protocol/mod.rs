@@ -74,6 +74,11 @@ pub trait Protocol: Send {
     /// Whether an exchange is under way on the wire.
     fn is_busy(&self) -> bool;
 
+    /// Whether received bytes pass through without frames, and so should be given as they were read.
+    fn is_stream(&self) -> bool {
+        false
+    }
+
     /// How late a poll can be while nothing is wrong with its own device.
     fn patience(&self) -> Duration {
         Duration::ZERO

@@ -1,10 +1,15 @@
-//! 3964, 3964R and RK512.
+//! 3964, 3964R and RK512. One [`link`] serves all three.
 
-use std::ffi::CStr;
+pub mod rk512;
+pub mod status;
 
-use super::Fault;
+mod block;
+mod link;
+mod telegrams;
 
-/// The text of a fault in one of this module's families.
-pub(super) fn fault_text(_fault: Fault) -> Option<&'static CStr> {
-    None
-}
+pub use link::{Priority, Procedure};
+pub(super) use status::fault_text;
+pub use telegrams::TelegramSettings;
+
+/// The most bytes in a block's payload, and in the data of an RK512 job.
+pub const MAX_DATA: usize = 4096;

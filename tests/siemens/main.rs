@@ -1,0 +1,16 @@
+//! 3964, 3964R and RK512 on the virtual clock.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod channel;
+mod conflict;
+mod keys;
+mod noisy;
+mod partner;
+mod properties;
+mod receiver;
+mod rk512_channel;
+mod rk512_passive;
+mod rk512_variables;
+mod sender;

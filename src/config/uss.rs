@@ -18,6 +18,8 @@ use crate::protocol::{Access, Freshness, OnReturn, Settings, ValueType, Variable
 pub const PROTOCOLS: &[Entry] =
     &[Entry::new("uss-master", 9600, "8E1", master), Entry::new("uss-slave", 9600, "8E1", slave)];
 
+const MAX_DRIVES: usize = 31;
+
 const PKW_LENGTHS: [(&str, PkwLength); 5] = [
     ("0", PkwLength::Absent),
     ("3", PkwLength::Three),
@@ -95,7 +97,11 @@ fn drives(
         keys.finish()?;
         Ok(drive)
     };
-    port.tables("drive", "[[port.drive]]")?.iter().map(read).collect()
+    let tables = port.tables("drive", "[[port.drive]]")?;
+    if tables.len() > MAX_DRIVES {
+        return Err(port.error("drive", format!("has {} tables; a USS line takes {MAX_DRIVES} drives", tables.len())));
+    }
+    tables.iter().map(read).collect()
 }
 
 fn polled_drive(keys: &Keys<'_>, draft: &mut Draft, drive: &mut DriveSettings) -> Result<()> {

@@ -43,6 +43,7 @@ fn mistakes_name_their_key() {
         (format!("{DRIVE}\nsafe = [1, 2, 3]"), "a list of 2"),
         (format!("{DRIVE}\npdz = 3"), "unknown key `pdz`"),
         (format!("{DRIVE}\n[[port.drive]]\nname = 'e'\nnode = 1"), "`node` \"1\" is already used"),
+        (format!("{DRIVE}\n").repeat(32), "takes 31 drives"),
         (format!("format = '7E1'\n{DRIVE}"), "`format` must have 8 data bits"),
         (format!("flow = 'xon-xoff'\n{DRIVE}"), "`flow` cannot be"),
     ] {

@@ -51,7 +51,7 @@ fn drives_that_fail_together_cost_one_timeout_each_and_only_once() {
     plant.run(ms(30_000));
     let (poll, miss) = costs(&plant);
     let long: Vec<_> = plant.gaps(0)[1..].iter().copied().filter(|gap| *gap > poll + miss).collect();
-    assert_eq!(long, [poll + 30 * miss]);
+    assert_eq!(long, [poll + 31 * miss]);
 }
 
 #[test]
@@ -64,9 +64,8 @@ fn a_running_drive_that_misses_a_telegram_comes_before_the_missing_ones() {
     plant.drives[1].silent = true;
     plant.exchange();
     plant.drives[1].silent = false;
-    plant.log.clear();
-    (0..2).for_each(|_| drop(plant.exchange()));
-    assert_eq!(plant.log.iter().map(|sent| sent.bytes[2]).collect::<Vec<_>>(), [0, 1]);
+    plant.exchange();
+    assert_eq!(plant.log.last().unwrap().bytes[2], 1);
     assert_eq!(plant.port.engine.station.devices[1].failures, 0);
 }
 
@@ -156,4 +155,23 @@ fn a_drive_stays_stopped_when_the_adapter_comes_back() {
     plant.port.act(Engine::start);
     (0..6).for_each(|_| assert_eq!(plant.exchange()[4..], [0x047E, 0]));
     assert_eq!(["d.in", "d.out", "d1.in"].map(|name| plant.port.condition(name).quality), [Quality::Good; 3]);
+}
+
+#[test]
+fn a_lost_telegram_leaves_a_drive_unpolled_for_at_most_two_rounds_and_two_timeouts() {
+    for unlucky in 0..5 {
+        let mut plant = Plant::new("reply_timeout_ms = 50", 31);
+        plant.drives[5..].iter_mut().for_each(|drive| drive.silent = true);
+        plant.run(ms(2000));
+        plant.drives[unlucky].silent = true;
+        let polls = plant.gaps(unlucky as u8).len();
+        while plant.gaps(unlucky as u8).len() == polls {
+            plant.exchange();
+        }
+        plant.log.pop();
+        plant.drives[unlucky].silent = false;
+        plant.run(ms(2000));
+        let (poll, miss) = costs(&plant);
+        assert!(plant.gaps(unlucky as u8).into_iter().max().unwrap() <= 2 * (5 * poll + miss));
+    }
 }

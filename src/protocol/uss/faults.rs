@@ -38,7 +38,7 @@ pub(in crate::protocol) fn fault_text(fault: Fault) -> Option<&'static CStr> {
             c"the drive did not answer the parameter job, and may or may not have done it; \
               check `pkw`, or raise `job_timeout_ms`"
         }
-        OTHER_VALUE => c"the drive answered the write with another value, which the result holds",
+        OTHER_VALUE => c"the drive answered the write with another value; read the parameter to see it",
         NO_RIGHT => c"the drive lets only another interface change parameters",
         MASTER_SILENT => c"no telegram from the master within `telegram_timeout_ms`",
         ANSWER_TOO_LATE => c"the master no longer asks for this; answer sooner, with the request's first two words",

@@ -1,8 +1,8 @@
 //! Whose turn it is on the master's line.
 //!
 //! A round has every drive that answered its last telegram, then one job of the channel, then
-//! the drives in doubt for as long as they answer. The first silence ends the round, so however
-//! many drives are missing, they cost the others one timeout in a round.
+//! the drives in doubt for as long as they answer. The first silence among those ends the round,
+//! so however many drives are missing, they cost the others one timeout in a round.
 
 use crate::protocol::{DeviceState, Devices, Instant};
 
@@ -24,6 +24,7 @@ pub struct Rota {
     drives: Box<[Standing]>,
     /// The next place in the round. The channel has the one after the last drive.
     place: usize,
+    /// Whether a drive in doubt has stayed silent in this round.
     had_miss: bool,
 }
 
@@ -42,8 +43,8 @@ impl Rota {
     }
 
     pub fn missed(&mut self, drive: usize, now: Instant) {
+        self.had_miss = self.drives[drive] != Standing::Answering;
         self.drives[drive] = Standing::InDoubt(Some(now));
-        self.had_miss = true;
     }
 
     pub fn next(&mut self, now: Instant, devices: &Devices, channel_waits: bool) -> Option<Turn> {

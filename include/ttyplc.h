@@ -75,6 +75,97 @@ extern "C" {
 #define TTYPLC_TYPE_ANY 0xFFFFFFFFu
 
 /**
+ * A drive's setpoint or actual value of 100 %. The word has a sign.
+ */
+#define TTYPLC_USS_100_PERCENT 0x4000
+
+/**
+ * Control word: ramp down and stay ready. Send it until the drive is ready to switch on.
+ */
+#define TTYPLC_USS_STOP 0x047E
+
+/**
+ * Control word: run at the setpoint.
+ */
+#define TTYPLC_USS_RUN 0x047F
+
+/**
+ * Control bit: on. Without it the drive ramps down (OFF1).
+ */
+#define TTYPLC_USS_CONTROL_ON 1
+
+/**
+ * Control bit: without it the drive coasts (OFF2).
+ */
+#define TTYPLC_USS_CONTROL_NO_COAST 2
+
+/**
+ * Control bit: without it the drive makes a quick stop (OFF3).
+ */
+#define TTYPLC_USS_CONTROL_NO_QUICK_STOP 4
+
+#define TTYPLC_USS_CONTROL_ENABLE_OPERATION 8
+
+#define TTYPLC_USS_CONTROL_ENABLE_RAMP 16
+
+/**
+ * Control bit: without it the ramp is frozen.
+ */
+#define TTYPLC_USS_CONTROL_CONTINUE_RAMP 32
+
+#define TTYPLC_USS_CONTROL_ENABLE_SETPOINT 64
+
+/**
+ * Control bit: its rising edge acknowledges a fault.
+ */
+#define TTYPLC_USS_CONTROL_ACKNOWLEDGE 128
+
+/**
+ * Control bit: without it the drive ignores the process data, and does not stop.
+ */
+#define TTYPLC_USS_CONTROL_BY_PLC 0x0400
+
+/**
+ * Control bit of the G120; other drives may differ.
+ */
+#define TTYPLC_USS_CONTROL_REVERSE 0x0800
+
+#define TTYPLC_USS_STATUS_READY_TO_SWITCH_ON 1
+
+#define TTYPLC_USS_STATUS_READY_TO_RUN 2
+
+#define TTYPLC_USS_STATUS_OPERATION_ENABLED 4
+
+#define TTYPLC_USS_STATUS_FAULT 8
+
+#define TTYPLC_USS_STATUS_NO_COAST 16
+
+#define TTYPLC_USS_STATUS_NO_QUICK_STOP 32
+
+/**
+ * Status bit: the drive needs TTYPLC_USS_STOP before it can be switched on.
+ */
+#define TTYPLC_USS_STATUS_INHIBITED 64
+
+#define TTYPLC_USS_STATUS_WARNING 128
+
+#define TTYPLC_USS_STATUS_AT_SETPOINT 0x0100
+
+#define TTYPLC_USS_STATUS_CONTROL_REQUESTED 0x0200
+
+#define TTYPLC_USS_STATUS_SPEED_REACHED 0x0400
+
+/**
+ * An option for ttyplc_uss_read() and ttyplc_uss_write(): the parameter is an array. An index above 0 says so too.
+ */
+#define TTYPLC_USS_ARRAY 0x0100
+
+/**
+ * An option for ttyplc_uss_write(): store the value in a Siemens drive's EEPROM. On NORD drives it means the opposite.
+ */
+#define TTYPLC_USS_EEPROM 0x0200
+
+/**
  * How far a variable's value can be trusted. Whatever it says, the last value stays.
  */
 typedef uint32_t ttyplc_quality;
@@ -655,6 +746,16 @@ typedef struct ttyplc_device_info_t {
 } ttyplc_device_info_t;
 
 /**
+ * A drive's parameter jobs. Keep one for each drive, use it from one thread at a time, and leave its
+ * fields to the library. It is good until ttyplc_close().
+ */
+typedef struct ttyplc_drive_t {
+    struct ttyplc_variable_t *job;
+    struct ttyplc_variable_t *result;
+    uint32_t state[10];
+} ttyplc_drive_t;
+
+/**
  * Scan; rings. In the manner of SER_SND: hands a copy of a telegram to the driver. Gives
  * TTYPLC_ACCEPTED and never TTYPLC_OK, since nothing has been sent yet: ask ttyplc_send_result().
  * TTYPLC_ERROR_BUSY while the last send runs; TTYPLC_ERROR_SIZE above the port's `capacity`.
@@ -830,6 +931,48 @@ const char *ttyplc_fault_text(ttyplc_fault fault);
  * Scan. The name of a quality, such as "good". Never NULL.
  */
 const char *ttyplc_quality_text(uint32_t quality);
+
+/**
+ * Set-up. Looks up a drive of a `uss-master` by its `name`, for parameter jobs. Its process data
+ * are the variables NAME.out and NAME.in.
+ */
+int ttyplc_find_drive(struct ttyplc_image_t *image,
+                      const char *name,
+                      struct ttyplc_drive_t *drive,
+                      struct ttyplc_message_t *message);
+
+/**
+ * Scan. Starts reading a parameter (0 to 63999). Gives TTYPLC_ACCEPTED: ask ttyplc_uss_result().
+ * TTYPLC_ERROR_BUSY while the drive's last job runs.
+ */
+int ttyplc_uss_read(struct ttyplc_drive_t *drive, uint32_t parameter, uint32_t index, uint32_t options);
+
+/**
+ * Scan. Like ttyplc_uss_read(), but writes `value`: a word if `size` is 2, a double word or a float if it is 4.
+ */
+int ttyplc_uss_write(struct ttyplc_drive_t *drive,
+                     uint32_t parameter,
+                     uint32_t index,
+                     uint32_t options,
+                     const void *value,
+                     size_t size);
+
+/**
+ * Scan. Like ttyplc_uss_read(), with the request's words as the drive's manual gives them.
+ */
+int ttyplc_uss_raw(struct ttyplc_drive_t *drive, uint16_t pke, uint16_t ind, uint32_t pwe);
+
+/**
+ * Scan. How the drive's last job stands: TTYPLC_RUNNING; TTYPLC_ERROR_FAILED with the cause in `fault`,
+ * which for a refusal is TTYPLC_FAULT_USS_ERROR plus the drive's number; or TTYPLC_OK with the drive's value
+ * in `value`. `size` is 2 or 4, or 0 for no value; TTYPLC_ERROR_TYPE if the value has the other size.
+ */
+int ttyplc_uss_result(struct ttyplc_drive_t *drive, void *value, size_t size, ttyplc_fault *fault);
+
+/**
+ * Scan. Ends the drive's running job with TTYPLC_FAULT_CANCELLED. The drive may have carried it out already.
+ */
+int ttyplc_uss_cancel(struct ttyplc_drive_t *drive);
 
 #ifdef __cplusplus
 }

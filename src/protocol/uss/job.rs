@@ -120,14 +120,21 @@ impl Outcome {
     pub const WORDS: usize = 6;
 
     pub fn from_bytes(bytes: &[u8]) -> Self {
-        let [number, state, fault, value, bits, response] = words(bytes);
+        Self::from_words(words(bytes))
+    }
+
+    pub fn from_words([number, state, fault, value, bits, response]: [u32; Self::WORDS]) -> Self {
         let known = [JobState::Idle, JobState::Busy, JobState::Done];
         let state = known.get(state as usize).copied().unwrap_or(JobState::Failed);
         Self { number, state, fault: Fault(fault), value, bits, response }
     }
 
     pub fn to_bytes(self) -> [u8; 4 * Self::WORDS] {
-        bytes([self.number, self.state as u32, self.fault.0, self.value, self.bits, self.response])
+        bytes(self.to_words())
+    }
+
+    pub fn to_words(self) -> [u32; Self::WORDS] {
+        [self.number, self.state as u32, self.fault.0, self.value, self.bits, self.response]
     }
 }
 

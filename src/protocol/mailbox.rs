@@ -145,11 +145,6 @@ impl Mailbox {
         self.receiving && self.waiting.len() < self.depth
     }
 
-    /// The telegrams that the host has yet to acknowledge.
-    pub fn pending(&self) -> usize {
-        self.waiting.len() + usize::from(self.head.is_some())
-    }
-
     /// Queues a telegram that nobody asked for.
     pub fn deliver(&mut self, telegram: &[u8]) {
         if telegram.len() > self.capacity() {

@@ -89,7 +89,7 @@ impl Dialogue {
     fn deliver(&mut self, reception: Result<&[u8], Fault>, station: &mut Station) {
         if station.mailbox.is_receiving() {
             // A request that the host has taken and left unanswered lapses with the next.
-            self.open_requests = self.open_requests.min(station.mailbox.pending()) + 1;
+            self.open_requests = self.open_requests.min(station.mailbox.telegrams()) + 1;
         }
         match reception {
             Ok(data) => {

@@ -1,8 +1,11 @@
 //! The handshake's bits and codes, in the numbers of Hilscher's manual.
 
+use nix::sys::signal::Signal;
 use ttyplc::Counter;
 
 use crate::raw::*;
+use crate::support::pty::Pty;
+use crate::support::rig::{Rig, port};
 use crate::{Bench, LINGER, good, until};
 
 const STX_ETX: &str = "protocol = \"stx-etx\"\nchar_timeout_ms = 20000\n";
@@ -209,4 +212,40 @@ fn an_acknowledgement_out_of_turn_loses_no_telegram() {
     until(|| bench.count(Counter::TelegramsReceived) == 1);
     // The bits differ, so the host takes the empty structure for a telegram once.
     assert_eq!([raw.receive(), raw.receive()], [good(""), good("kept")]);
+}
+
+#[test]
+fn a_send_to_an_unplugged_device_fails() {
+    let (mut bench, raw) = Bench::enabled(STX_ETX);
+    bench.devices.clear();
+    until(|| bench.count(Counter::LinkLosses) == 1);
+    assert_eq!(raw.send("gone"), 0xE000_0001);
+}
+
+#[test]
+fn a_new_driver_keeps_the_hosts_telegram_and_does_not_carry_out_an_old_command() {
+    let device = Pty::new();
+    let rig = Rig::new(&port("line", device.path(), STX_ETX));
+    let mut driver = rig.run();
+    // The image outlasts its driver while somebody is attached.
+    let image = rig.attach();
+    let raw = Raw::new(&rig.shm_path(), &image.layout().ports[0]);
+    raw.enable(TX_ENABLE | RX_ENABLE);
+    device.write(b"\x02kept\x03");
+    assert_eq!(raw.peek(), good("kept"));
+    assert!(driver.stop(Signal::SIGTERM).success());
+    assert_eq!(raw.drivers() & RUN, 0);
+    raw.start("to nobody");
+    let _driver = rig.run();
+    assert_eq!((raw.result(), raw.receive()), (0xE000_0004, good("kept")));
+    assert_eq!((raw.drivers() & RUN, raw.send("fresh")), (RUN, 0));
+    assert_eq!(device.read_exact(7), b"\x02fresh\x03");
+}
+
+#[test]
+fn plain_ascii_hands_over_what_has_arrived() {
+    let (bench, raw) = Bench::enabled("protocol = \"ascii\"");
+    bench.say("one burst\r\n");
+    assert_eq!((raw.receive(), raw.send("\x02\n")), (good("one burst\r\n"), 0));
+    bench.hear("\x02\n");
 }

@@ -1,6 +1,6 @@
 //! The CRCs of the `crc` crate's catalogue, by name.
 //!
-//! They are computed bit by bit: that outruns any serial line, and tables for all would take 70 kB.
+//! They are computed bit by bit: that outruns any serial line, and tables for all would take over 70 kB.
 
 use crc::{Algorithm, NoTable};
 

@@ -215,6 +215,10 @@ impl Protocol for Session {
         }
     }
 
+    fn is_stream(&self) -> bool {
+        self.dialogue.settings.receive.stream
+    }
+
     fn is_busy(&self) -> bool {
         self.dialogue.job != Job::None || !self.framer.is_idle()
     }

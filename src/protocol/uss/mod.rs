@@ -2,17 +2,17 @@
 
 pub mod faults;
 pub mod job;
+pub mod pkw;
+pub mod wire;
 
 mod drive;
 mod framer;
 mod master;
 mod node;
 mod parameters;
-mod pkw;
 mod rota;
 mod settings;
 mod slave;
-mod wire;
 
 pub(super) use faults::fault_text;
 pub use pkw::PkwLength;

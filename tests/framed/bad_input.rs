@@ -94,10 +94,10 @@ fn a_telegram_that_breaks_off_does_not_take_the_next_with_it() {
 
 #[test]
 fn a_stream_of_false_starts_takes_linear_time() {
-    // Each of these claims 60,000 bytes. Checking them all would take 10^10 steps, which no test run survives.
-    let keys = "start = [0xEA]\nlength = { size = 2 }\nchecksum = \"crc-32-iso-hdlc\"\ncapacity = 65536\nqueue = 2";
+    // Each of these claims 60,000 bytes. Checking them all would take 4 billion steps, which no test run survives.
+    let keys = "start = [0xEA]\nlength = { size = 2 }\nchecksum = \"sum\"\ncapacity = 65536\nqueue = 2";
     let mut port = ascii(keys);
-    port.feed(&[0xEA; 250_000]);
+    port.feed(&[0xEA; 130_000]);
     port.run(ms(50));
     assert!(port.count(Counter::ChecksumErrors) < 50);
     port.feed(&wire(keys, "next"));

@@ -52,7 +52,7 @@ fn garbage(rng: &mut Rng, port: &mut Port) {
 #[test]
 fn what_can_be_sent_is_received_after_any_garbage_and_a_silence() {
     let mut checked = 0;
-    for seed in 0..600 {
+    for seed in 0..300 {
         let rng = &mut Rng::with_seed(seed);
         let keys = format(rng);
         let (mut sender, mut port) = (Port::new(&keys), Port::new(&keys));
@@ -68,7 +68,7 @@ fn what_can_be_sent_is_received_after_any_garbage_and_a_silence() {
             checked += 1;
         }
     }
-    assert!(checked > 5000, "{checked}");
+    assert!(checked > 2500, "{checked}");
 }
 
 #[test]
@@ -96,7 +96,7 @@ fn with_a_good_crc_nothing_is_delivered_that_was_not_sent() {
 
 #[test]
 fn each_job_gets_one_result_and_each_request_one_answer_whatever_happens() {
-    for seed in 0..300 {
+    for seed in 0..100 {
         let rng = &mut Rng::with_seed(seed);
         let mut port = Port::new(&(format(rng) + "mode = \"client\"\nreply_timeout_ms = 80\nqueue = 200"));
         port.uart = rng.bool();

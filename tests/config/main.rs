@@ -1,0 +1,6 @@
+//! The keys and checks that all protocols share.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod errors;

@@ -60,6 +60,16 @@ extern "C" {
 #define TTYPLC_EMPTY 3
 
 /**
+ * The `kind` of an RK512 job that writes to the partner: the letter S.
+ */
+#define TTYPLC_RK512_SEND 83
+
+/**
+ * The `kind` of an RK512 job that reads from the partner: the letter F.
+ */
+#define TTYPLC_RK512_FETCH 70
+
+/**
  * The age of a value that has never come.
  */
 #define TTYPLC_NEVER 0xFFFFFFFFu
@@ -635,6 +645,44 @@ typedef uint32_t ttyplc_fault;
 #define TTYPLC_FAULT_USS_LINK 0xE0050000u
 
 /**
+ * An RK512 job, as it stands in the channel in front of its data. Set what you do not use to 0.
+ */
+typedef struct ttyplc_rk512_job_t {
+    /**
+     * TTYPLC_RK512_SEND or TTYPLC_RK512_FETCH.
+     */
+    uint8_t kind;
+    /**
+     * In words: 'D' data block, 'X' extended data block, 'Z' counters, 'T' timers.
+     * In bytes: 'M' flags, 'E' inputs, 'A' outputs. A SEND goes to 'D' or 'X'.
+     */
+    uint8_t area;
+    /**
+     * The block's number.
+     */
+    uint8_t db;
+    /**
+     * The partner's CPU number, 1 to 4, or 0 for none.
+     */
+    uint8_t cpu;
+    /**
+     * In the area's words or bytes; at most 255 in a block.
+     */
+    uint16_t address;
+    /**
+     * In the area's words or bytes; at most 4096 bytes.
+     */
+    uint16_t length;
+    /**
+     * 1 to use the coordination flag that follows.
+     */
+    uint8_t use_flag;
+    uint8_t flag_byte;
+    uint8_t flag_bit;
+    uint8_t reserved;
+} ttyplc_rk512_job_t;
+
+/**
  * What comes with a variable's values, from the same instant.
  */
 typedef struct ttyplc_reading_t {
@@ -781,6 +829,21 @@ int ttyplc_receive(struct ttyplc_port_t *port, void *buffer, size_t size, size_t
  * by itself first. ttyplc_send() is busy until the driver has seen this.
  */
 int ttyplc_cancel(struct ttyplc_port_t *port);
+
+/**
+ * Scan; rings. Starts a job on an `rk512` port. `data` is that of a SEND, high byte first; a FETCH
+ * has none. Gives TTYPLC_ACCEPTED: ask ttyplc_rk512_result(). TTYPLC_ERROR_BUSY until the last job's
+ * result has been taken, and for a moment after: try again in the next scan. TTYPLC_ERROR_ARGUMENT for a
+ * field out of range; TTYPLC_ERROR_SIZE if `length` does not fit `size` or the port's `capacity`.
+ */
+int ttyplc_rk512_start(struct ttyplc_port_t *port, const struct ttyplc_rk512_job_t *job, const void *data, size_t size);
+
+/**
+ * Scan; rings if the job has ended. How the job stands: TTYPLC_RUNNING; TTYPLC_OK, once, with the
+ * `length` bytes of a FETCH in `buffer`, high byte first; or TTYPLC_ERROR_FAILED with the cause in
+ * `fault`. TTYPLC_ERROR_SIZE: the data needs `length` bytes, and still waits.
+ */
+int ttyplc_rk512_result(struct ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
 
 /**
  * Scan. Shows that the scan runs; call it once in each. The first call arms `watchdog_ms`.

@@ -1,8 +1,9 @@
-//! 3964, 3964R and RK512 on the virtual clock.
+//! 3964, 3964R and RK512: on the virtual clock, and through the C API over ptys.
 
 #[path = "../support/mod.rs"]
 mod support;
 
+mod c_api;
 mod channel;
 mod conflict;
 mod keys;

@@ -150,6 +150,21 @@ fn an_outdated_value_is_not_started_again() {
 }
 
 #[test]
+fn an_outdated_value_that_may_have_arrived_is_neither_repeated_nor_confirms_the_new_one() {
+    let mut port = started("rk512", WRITE);
+    port.set_words("out", &[1]);
+    port.expect("02");
+    port.let_send(&send(1));
+    port.set_words("out", &[2]);
+    port.feed(&[STX]);
+    port.expect_silence(ms(1000));
+    port.give(&OK);
+    assert_eq!(port.condition("out").quality, Quality::Pending);
+    serve_send(&mut port, 2);
+    assert_eq!(port.condition("out").quality, Quality::Good);
+}
+
+#[test]
 fn a_long_output_that_keeps_changing_still_arrives_whole() {
     let mut port = started("rk512", LONG_WRITE);
     port.set_words("out", &[0x0101; 65]);

@@ -1,9 +1,9 @@
 //! 3964, 3964R and RK512. One [`link`] serves all three.
 
+pub mod block;
 pub mod rk512;
 pub mod status;
 
-mod block;
 mod link;
 mod telegrams;
 

@@ -43,12 +43,12 @@ impl Link {
         self.replace(payload);
     }
 
-    /// Whether no copy of the block in hand can reach the partner, or have reached it.
-    pub fn is_unsent(&self) -> bool {
-        self.job.is_some_and(|job| !job.withdrawn) && !self.may_have_arrived
+    /// Whether the block in hand waits for its first copy, or for a further one, to start.
+    pub fn has_copy_to_start(&self) -> bool {
+        self.job.is_some_and(|job| !job.withdrawn) && self.state != State::Sending
     }
 
-    /// Changes the payload of a block that [`is_unsent`](Self::is_unsent). Its attempts count on.
+    /// Changes the payload for the copies that are still to start. The attempts count on.
     pub fn replace(&mut self, payload: &[u8]) {
         self.outgoing.clear();
         if !self.outgoing.extend(payload) {

@@ -117,10 +117,13 @@ impl Active {
 
     pub fn state_changed(&mut self, now: Instant, station: &mut Station) {
         self.cyclic.restart(now, station);
-        if let State::Draining(end) = &mut self.state
-            && station.state != RunState::Run
-            && !station.variables.is_settled()
-        {
+        if station.state != RunState::Run && !station.variables.is_settled() {
+            self.shorten_drain(now);
+        }
+    }
+
+    pub fn shorten_drain(&mut self, now: Instant) {
+        if let State::Draining(end) = &mut self.state {
             *end = (*end).min(now + self.short_drain);
         }
     }
@@ -148,14 +151,18 @@ impl Active {
         Some(job.command.telegram(job.done, &self.data))
     }
 
-    /// For a first telegram that has not reached the partner: the same with the output's newer value.
-    pub fn refresh(&mut self, station: &mut Station) -> Option<Telegram> {
+    /// Whether the job is at its first telegram, and that holds a value which has since been replaced.
+    pub fn is_outdated(&self, station: &Station) -> bool {
         let State::Running(Job { owner: Owner::Variable(index), command, done: 0, .. }) = self.state else {
-            return None;
+            return false;
         };
-        let is_outdated =
-            command.direction == Direction::Send && !station.variables.is_on_wire(self.cyclic.polled(index).id);
-        (is_outdated && self.load(index, station)).then(|| command.telegram(0, &self.data))
+        command.direction == Direction::Send && !station.variables.is_on_wire(self.cyclic.polled(index).id)
+    }
+
+    /// For a job that [`is_outdated`](Self::is_outdated): its first telegram with the newer value.
+    pub fn refresh(&mut self, station: &mut Station) -> Option<Telegram> {
+        let State::Running(Job { owner: Owner::Variable(index), command, .. }) = self.state else { return None };
+        self.load(index, station).then(|| command.telegram(0, &self.data))
     }
 
     /// The link has finished with the command telegram.

@@ -1,17 +1,18 @@
 //! RK512: SEND and FETCH jobs over the 3964(R) link, as the active and the passive side at once.
 
+pub mod wire;
+
 mod active;
 mod cyclic;
 mod job;
 mod memory;
 mod passive;
 mod settings;
-mod wire;
 
 use std::time::Duration;
 
 pub use cyclic::Polled;
-pub use job::{JOB_HEADER, parse_job};
+pub use job::{JOB_HEADER, job_header, parse_job, parse_job_header};
 pub use memory::{Served, ServedFlag};
 pub use settings::Rk512Settings;
 pub use wire::{Area, Command, Direction, Flag, Place, Refusal};
@@ -136,10 +137,16 @@ impl Rk512 {
         if !self.active.is_wanted(false, station) {
             self.abandon_job(now, station);
         } else if self.in_link == Some(Side::Active)
-            && self.link.is_unsent()
-            && let Some(telegram) = self.active.refresh(station)
+            && self.link.has_copy_to_start()
+            && self.active.is_outdated(station)
         {
-            self.link.replace(&telegram);
+            if self.link.may_have_arrived() {
+                // A reaction to the old value must not confirm the new one.
+                self.abandon_job(now, station);
+                self.active.shorten_drain(now);
+            } else if let Some(telegram) = self.active.refresh(station) {
+                self.link.replace(&telegram);
+            }
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Modbus on serial lines: master and slave, each in RTU and ASCII.
 
+pub mod pdu;
+
 mod link;
 mod master;
-mod pdu;
 mod point;
 mod slave;
 

@@ -127,15 +127,18 @@ fn the_reply_to_a_cancelled_job_reaches_nobody() {
 
 #[test]
 fn an_urgent_job_cuts_in_but_polls_wait_out_the_cancelled_reply() {
-    let mut port = master("reply_timeout_ms = 5000", &[read("b", 1, 16, "")]);
-    port.submit(&hex(Q)[..6]);
-    let first = port.next_within(ms(10)).unwrap();
-    cancel(&mut port);
-    assert_eq!((port.result(), port.discarded), (Some(Err(Fault::CANCELLED)), None));
-    port.submit(&hex("01 06 00 01 00 03"));
-    assert_eq!(port.sends("01 06 00 01 00 03").start, first.end + ms(100));
-    port.hears("01 03 02 00 2A");
-    port.hears("01 06 00 01 00 03");
-    assert_eq!((port.take(), port.take()), (Some((hex("01 06 00 01 00 03"), Fault::NONE)), None));
-    assert_eq!(port.expect(QB).start, first.end + ms(5100));
+    for late_reply in [None, Some("01 03 02 00 2A"), Some("01 83 02")] {
+        let mut port = master("reply_timeout_ms = 5000", &[read("b", 1, 16, "")]);
+        port.submit(&hex(Q)[..6]);
+        let first = port.next_within(ms(10)).unwrap();
+        cancel(&mut port);
+        assert_eq!((port.result(), port.discarded), (Some(Err(Fault::CANCELLED)), None));
+        submit(&mut port, "01 06 00 01 00 03", JobOptions { no_reply: false, unchecked: true });
+        assert_eq!(port.sends("01 06 00 01 00 03").start, first.end + ms(100));
+        late_reply.into_iter().for_each(|reply| port.hears(reply));
+        port.hears("01 06 00 01 00 03");
+        assert_eq!((port.take(), port.take()), (Some((hex("01 06 00 01 00 03"), Fault::NONE)), None));
+        let free = if late_reply.is_some() { port.now + GAP } else { first.end + ms(5100) };
+        assert_eq!(port.expect(QB).start, free);
+    }
 }

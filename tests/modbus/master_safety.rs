@@ -135,3 +135,13 @@ fn a_safe_value_that_met_an_unplugged_line_goes_after_the_replug() {
     port.asks(&safe(2), &safe(2));
     port.expect_silence(ms(60_000));
 }
+
+#[test]
+fn the_rest_of_a_long_output_is_not_written_to_a_unit_that_died_meanwhile() {
+    let tables = [read("in", 1, 9, ""), write("a", 1, 0, "count = 6, safe = 0, on_return = 'safe'")];
+    let mut port = master("write_form = 'single', retries = 0, dead_after = 1", &tables);
+    port.set_words("a", &[1; 6]);
+    assert_eq!(play(&mut port, ms(1000), |request| request[1] == 3).len(), 5);
+    let writes = play(&mut port, ms(3000), |_| false).into_iter().filter(|sent| sent.bytes[1] == 6);
+    assert_eq!(writes.map(|sent| sent.bytes[5]).collect::<Vec<_>>(), [0; 6]);
+}

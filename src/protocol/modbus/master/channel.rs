@@ -22,8 +22,6 @@ enum Waiter {
 pub struct Channel {
     waiter: Waiter,
     quiet: Duration,
-    /// The unit and function code of a request that was cut short, and until when its reply may come.
-    unanswered: ([u8; 2], Instant),
 }
 
 fn check(job: &[u8], options: JobOptions) -> Result<(), Fault> {
@@ -39,17 +37,7 @@ fn check(job: &[u8], options: JobOptions) -> Result<(), Fault> {
 
 impl Channel {
     pub fn new(quiet: Duration) -> Self {
-        Self { waiter: Waiter::Reply, quiet, unanswered: Default::default() }
-    }
-
-    /// Until when the reply to a request that was cut short could be taken for a poll's.
-    pub fn unsafe_until(&self) -> Instant {
-        self.unanswered.1
-    }
-
-    /// Whether the waiting job could not mistake that reply for its own.
-    pub fn is_ready(&self, now: Instant, mailbox: &Mailbox) -> bool {
-        mailbox.has_job() && (now >= self.unsafe_until() || !mailbox.job().starts_with(&self.unanswered.0))
+        Self { waiter: Waiter::Reply, quiet }
     }
 
     /// Takes the waiting job and gives its options; or fails it, if it is no request.
@@ -100,10 +88,6 @@ impl Channel {
     pub fn cut_in_at(&self, exchange: &Exchange, mailbox: &Mailbox) -> Option<Instant> {
         let Waiter::Nobody(since) = self.waiter else { return None };
         let differs = mailbox.has_job() && !mailbox.job().starts_with(&exchange.request[..2]);
-        differs.then_some((exchange.left()? + self.quiet).max(since).max(self.unsafe_until()))
-    }
-
-    pub fn cut_in(&mut self, now: Instant, exchange: &mut Exchange) {
-        self.unanswered = ([exchange.request[0], exchange.request[1]], exchange.abandon(now));
+        differs.then_some((exchange.left()? + self.quiet).max(since).max(exchange.abandoned_until()))
     }
 }

@@ -7,7 +7,8 @@ use crate::protocol::{Counter, Instant, RunState, Station, earliest};
 impl Master {
     /// Sends the most urgent request. False if there is none.
     pub(super) fn send_next(&mut self, now: Instant, station: &mut Station) -> bool {
-        if now < self.channel.unsafe_until() {
+        if now < self.exchange.abandoned_until() {
+            // Only the job that cut in, and those that follow it, are worth the risk of a collision.
             return self.send_job(now, station);
         }
         if let Some(task) = self.task.take() {
@@ -29,8 +30,8 @@ impl Master {
 
     /// When something will be due, given that nothing is now.
     pub(super) fn next_due(&self, now: Instant) -> Option<Instant> {
-        if now < self.channel.unsafe_until() {
-            return Some(self.channel.unsafe_until());
+        if now < self.exchange.abandoned_until() {
+            return Some(self.exchange.abandoned_until());
         }
         earliest(earliest(self.reads.next(), self.units.next_probe()), self.writes.next_repeat())
     }
@@ -45,7 +46,7 @@ impl Master {
     }
 
     fn send_job(&mut self, now: Instant, station: &mut Station) -> bool {
-        if !self.channel.is_ready(now, &station.mailbox) {
+        if self.exchange.resembles_abandoned(now, station.mailbox.job()) {
             return false;
         }
         let Some(options) = self.channel.begin(&mut station.mailbox) else { return false };

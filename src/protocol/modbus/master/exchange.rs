@@ -47,6 +47,8 @@ pub struct Exchange {
     hold: Instant,
     /// By unit: its last request went unanswered, so what comes next may be the reply to that.
     owes_reply: [bool; 256],
+    /// The unit and function code of a request that was cut short, and until when its reply may come.
+    abandoned: ([u8; 2], Instant),
 }
 
 impl Exchange {
@@ -60,6 +62,7 @@ impl Exchange {
             overtime: 3 * pace.chars(settings.link.max_wire_size()) + 20 * settings.link.patience(pace),
             hold: Instant::default(),
             owes_reply: [false; 256],
+            abandoned: Default::default(),
         }
     }
 
@@ -102,10 +105,22 @@ impl Exchange {
         self.open = Some(Open { timeout, unchecked, left, first_heard, cut_short, fault: Fault::TIMEOUT, junk: 0 });
     }
 
-    /// Stops waiting. Gives the time until which the reply may still come.
-    pub fn abandon(&mut self, now: Instant) -> Instant {
-        self.owes_reply[usize::from(self.request[0])] = true;
-        self.open.take().map_or(now, |open| open.left.unwrap_or(now) + open.timeout + self.quiet)
+    /// Stops waiting. The reply is passed over if it still comes.
+    pub fn abandon(&mut self) {
+        if let Some(Open { left: Some(left), timeout, .. }) = self.open.take() {
+            self.abandoned = ([self.request[0], self.request[1]], left + timeout + self.quiet);
+        }
+    }
+
+    /// Until when the reply to an abandoned request may come.
+    pub fn abandoned_until(&self) -> Instant {
+        self.abandoned.1
+    }
+
+    /// Whether this frame has the unit and function code of that request.
+    pub fn resembles_abandoned(&self, now: Instant, frame: &[u8]) -> bool {
+        let (head, until) = self.abandoned;
+        now < until && matches!(*frame, [unit, function, ..] if [unit, function & !EXCEPTION] == head)
     }
 
     /// Takes symbols until they end the exchange. Call it until it gives `None`.
@@ -128,6 +143,11 @@ impl Exchange {
 
     fn take_frame(&mut self, now: Instant, station: &mut Station) -> Option<Outcome> {
         let (request, frame) = (&self.request, self.link.frame());
+        if self.resembles_abandoned(now, frame) {
+            self.abandoned.1 = now;
+            station.counters.count(Counter::IgnoredTelegrams);
+            return None;
+        }
         // What is complete while the request is still queued cannot be its reply.
         let awaited = |open: &&mut Open| {
             request[0] != BROADCAST

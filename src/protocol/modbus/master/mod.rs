@@ -98,7 +98,7 @@ impl Master {
         self.channel.sent(now, &mut station.mailbox);
         let due = self.channel.cut_in_at(&self.exchange, &station.mailbox)?.max(self.exchange.free_at(station)?);
         if due <= now {
-            self.channel.cut_in(now, &mut self.exchange);
+            self.exchange.abandon();
             self.task = None;
         }
         Some(due)

@@ -92,6 +92,8 @@ impl Master {
         if self.units.death(unit, station).is_none() {
             return;
         }
+        // A long output may have been under way, with a value that no longer counts.
+        self.writes.put_back(&mut station.variables);
         let (inputs, outputs) = (&self.settings.inputs, &self.settings.outputs);
         if station.state != RunState::Stop {
             inputs[of_unit(inputs, unit)]

@@ -40,6 +40,11 @@ extern "C" {
 #define TTYPLC_UNCHECKED 2
 
 /**
+ * A flag for ttyplc_exch(): the table is constant, like %KW, so it can only send.
+ */
+#define TTYPLC_EXCH_CONSTANT 1
+
+/**
  * The call did what it says; a send has left the line. Errors are negative.
  */
 #define TTYPLC_OK 0
@@ -645,6 +650,32 @@ typedef uint32_t ttyplc_fault;
 #define TTYPLC_FAULT_USS_LINK 0xE0050000u
 
 /**
+ * A port's %MSGx block. Keep one for each port, and fill it with zeros before its first use.
+ */
+typedef struct ttyplc_msg_t {
+    /**
+     * %MSGx.D: 0 while an exchange runs.
+     */
+    uint32_t done;
+    /**
+     * %MSGx.E: 1 if the last exchange failed.
+     */
+    uint32_t error;
+    /**
+     * %SW63: 0, or why it failed, from 1 to 13.
+     */
+    uint32_t code;
+    /**
+     * The cause on the line, where there is one.
+     */
+    ttyplc_fault fault;
+    /**
+     * The library's own.
+     */
+    uint32_t state[72];
+} ttyplc_msg_t;
+
+/**
  * An RK512 job, as it stands in the channel in front of its data. Set what you do not use to 0.
  */
 typedef struct ttyplc_rk512_job_t {
@@ -829,6 +860,30 @@ int ttyplc_receive(struct ttyplc_port_t *port, void *buffer, size_t size, size_t
  * by itself first. ttyplc_send() is busy until the driver has seen this.
  */
 int ttyplc_cancel(struct ttyplc_port_t *port);
+
+/**
+ * Scan; rings. In the manner of Twido's EXCHx: starts the Modbus request in a table of `words` words.
+ * TTYPLC_ACCEPTED: call ttyplc_msg() in each scan until it is done. TTYPLC_ERROR_FAILED: see the block's
+ * `code`. TTYPLC_ERROR_BUSY: the last exchange has not ended, and goes on.
+ */
+int ttyplc_exch(struct ttyplc_port_t *port,
+                struct ttyplc_msg_t *msg,
+                const uint16_t *table,
+                size_t words,
+                uint32_t flags);
+
+/**
+ * Scan; may ring. In the manner of %MSGx: brings the block up to date, and puts the reply into the table
+ * that ttyplc_exch() was given. An exchange that only sends needs none: NULL and 0 will do.
+ * Gives TTYPLC_RUNNING, TTYPLC_OK when done, or TTYPLC_ERROR_FAILED when done with an error.
+ */
+int ttyplc_msg(struct ttyplc_port_t *port, struct ttyplc_msg_t *msg, uint16_t *table, size_t words);
+
+/**
+ * Scan; may ring. The R input of %MSGx: ends the exchange, sets `done` and clears `error`. An urgent
+ * ttyplc_exch() may follow in the same scan.
+ */
+int ttyplc_msg_reset(struct ttyplc_port_t *port, struct ttyplc_msg_t *msg);
 
 /**
  * Scan; rings. Starts a job on an `rk512` port. `data` is that of a SEND, high byte first; a FETCH

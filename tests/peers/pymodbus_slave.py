@@ -15,7 +15,7 @@ import sys
 from collections import deque
 from typing import Any
 
-from pymodbus import FramerType
+from pymodbus import FramerType, ModbusDeviceIdentification
 from pymodbus.client.mixin import ModbusClientMixin as Convert
 from pymodbus.pdu import ModbusPDU
 from pymodbus.server import ModbusSerialServer
@@ -95,6 +95,7 @@ async def main(port: str, framer: str, *units: str) -> None:
         ignore_missing_devices=True,
         broadcast_enable=True,
         trace_pdu=record,
+        identity=ModbusDeviceIdentification(info={0: "A", 1: "B", 2: "C", 5: "M"}),
     )
     await server.serve_forever(background=True)
     print("ready", flush=True)

@@ -151,7 +151,7 @@ impl Tty {
         })
     }
 
-    /// A few times a second: looks for overruns, or for the lost device.
+    /// A few times a second: looks after the line, or for the lost device.
     pub fn check(&mut self, at: Instant, engine: &mut Engine) {
         if self.line.is_open() {
             let result = self.line.check();

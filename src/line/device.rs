@@ -1,4 +1,4 @@
-//! A tty that is locked and set up, and is put back as it was found when dropped.
+//! A tty that is locked and set up, and is put back as it was found.
 
 use std::ffi::{CStr, c_int};
 use std::time::Duration;
@@ -7,27 +7,26 @@ use nix::errno::Errno;
 
 use super::sender::Uart;
 use super::sys::{SerialRs485, Tty, now};
-use super::{Lost, OpenError, Rs485, Settings, Switching, Tuning, rs485, termios};
+use super::{Lost, OpenError, Rs485, Settings, Switching, rs485, termios};
 
 const ASYNC_LOW_LATENCY: c_int = 1 << 13;
 /// `setserial`'s flags that make 38400 mean another rate.
 const ASYNC_SPD_MASK: c_int = 0x1030;
+const USB_SERIAL_MAJOR: u32 = 188;
 /// How long a close waits for output, once before and once after throwing it away.
 const DRAIN_LIMIT: Duration = Duration::from_millis(200);
 
 pub struct Device {
     pub tty: Tty,
     pub is_pty: bool,
-    /// How long the kernel's RS-485 mode holds back the first bit.
-    pub kernel_delay: Duration,
+    /// How long the kernel's RS-485 mode holds back the first bit, if it is on.
+    pub kernel_delay: Option<Duration>,
     /// The level of RTS during a send, if we switch it.
     rts_on_send: Option<bool>,
     found_termios: libc::termios2,
     /// These two are `None` unless we changed them.
     found_rs485: Option<SerialRs485>,
     found_flags: Option<c_int>,
-    /// False until the port is ours to send on: output that was there before is not ours to flush.
-    is_ready: bool,
 }
 
 impl Device {
@@ -46,14 +45,16 @@ impl Device {
         let mut device = Self {
             tty,
             is_pty,
-            kernel_delay: Duration::ZERO,
+            kernel_delay: None,
             rts_on_send: None,
             found_termios,
             found_rs485: None,
             found_flags: None,
-            is_ready: false,
         };
-        device.set_up(settings)?;
+        if let Err(error) = device.set_up(settings) {
+            device.restore();
+            return Err(error);
+        }
         Ok(device)
     }
 
@@ -62,23 +63,24 @@ impl Device {
         if !self.is_pty {
             self.tty.set_exclusive(true)?;
         }
-        // First, because opening raised RTS, which may be driving the bus.
+        // These come first. A fresh tty sends back what it receives, and opening it raised RTS, which may be
+        // driving the bus.
+        self.tty.set_termios(libc::termios2 { c_lflag: 0, ..self.found_termios })?;
         match &settings.rs485 {
             Some(asked) if asked.switching == Switching::Kernel => self.switch_by_kernel(asked)?,
             Some(asked) => self.switch_by_rts(asked)?,
             None => {}
         }
-        if let Some(mode) = self.kernel_rs485() {
-            self.kernel_delay = Duration::from_millis(mode.delay_before_ms.into());
-        }
-        self.found_flags = self.change_flags(|flags| (flags | ASYNC_LOW_LATENCY) & !ASYNC_SPD_MASK);
-        self.tune(settings.tuning())?;
+        self.kernel_delay = self.kernel_rs485().map(|mode| Duration::from_millis(mode.delay_before_ms.into()));
+        // A UART gains nothing from the flag, and for root `TIOCSSERIAL` also rewrites its clock and address.
+        let low_latency = if self.tty.major()? == USB_SERIAL_MAJOR { ASYNC_LOW_LATENCY } else { 0 };
+        self.found_flags = self.change_flags(|flags| (flags | low_latency) & !ASYNC_SPD_MASK);
+        self.tune(settings)?;
         self.tty.flush_input()?;
         if !self.is_pty {
             self.tty.flush_output()?;
         }
-        self.is_ready = true;
-        Ok(())
+        Ok(self.tty.forget_xoff()?)
     }
 
     fn kernel_rs485(&self) -> Option<SerialRs485> {
@@ -88,8 +90,11 @@ impl Device {
     fn switch_by_kernel(&mut self, asked: &Rs485) -> Result<(), OpenError> {
         let found = self.tty.rs485().map_err(|_| OpenError::NoRs485)?;
         self.tty.set_rs485(rs485::request(found, asked)).map_err(|_| OpenError::NoRs485)?;
-        self.found_rs485 = Some(found);
-        rs485::compare(self.tty.rs485()?, asked)
+        self.found_rs485 = Some(rs485::restored(found));
+        let kept = self.tty.rs485()?;
+        // The PL011's driver moves RTS to its idle level only if the mode was on already.
+        self.tty.set_rs485(kept)?;
+        rs485::compare(kept, asked)
     }
 
     fn switch_by_rts(&mut self, asked: &Rs485) -> Result<(), OpenError> {
@@ -101,8 +106,18 @@ impl Device {
                 return Err(OpenError::NoRts);
             }
         }
-        self.rts_on_send = Some(asked.rts_on_send.unwrap_or(true));
-        self.drive(false).map_err(|Lost| OpenError::NoRts)
+        let rts_on_send = asked.rts_on_send.unwrap_or(true);
+        self.rts_on_send = Some(rts_on_send);
+        self.drive(false).map_err(|Lost| OpenError::NoRts)?;
+        // With HUPCL the last close drops RTS, also that of a killed process. It must leave the bus free.
+        let mut termios = self.tty.termios()?;
+        if rts_on_send {
+            termios.c_cflag |= libc::HUPCL;
+        } else {
+            termios.c_cflag &= !libc::HUPCL;
+            self.found_termios.c_cflag &= !libc::HUPCL;
+        }
+        Ok(self.tty.set_termios(termios)?)
     }
 
     /// Gives the old serial flags if the driver has them and took the new ones.
@@ -113,32 +128,58 @@ impl Device {
         (serial.flags != old && self.tty.set_serial(serial).is_ok()).then_some(old)
     }
 
-    fn tune(&mut self, tuning: Tuning) -> Result<(), OpenError> {
-        let result = termios::apply(&self.tty, tuning);
+    pub fn tune(&mut self, settings: &Settings) -> Result<(), OpenError> {
+        let result = termios::apply(&self.tty, settings);
         // Leaving a rate of zero, or hardware flow control, raises RTS.
-        if !self.is_ready {
-            self.drive(false).map_err(|Lost| OpenError::NoRts)?;
-        }
+        self.drive(false).map_err(|Lost| OpenError::NoRts)?;
         result
-    }
-
-    pub fn retune(&mut self, old: Tuning, new: Tuning) -> Result<(), OpenError> {
-        self.tune(new).inspect_err(|_| {
-            // These settings were taken before. If they fail now the device is gone, which the next read reports.
-            let _ = self.tune(old);
-        })
     }
 
     /// Waits a bounded time for output to leave. A device that is gone has none.
     fn drain(&self) -> bool {
         let limit = now() + DRAIN_LIMIT;
-        while self.queued() > 0 || self.is_empty() == Some(false) {
+        while self.holds_output() {
             if now() >= limit {
                 return false;
             }
             std::thread::sleep(Duration::from_millis(1));
         }
         true
+    }
+
+    /// Errors are ignored here and in `restore`: the device may be gone, and each step is worth trying by itself.
+    pub fn close(mut self) {
+        let mut is_drained = self.is_pty || self.drain();
+        if !is_drained {
+            // A flush does not reach what is in a FIFO or an adapter. Let that run out.
+            self.flush();
+            if let Ok(mut termios) = self.tty.termios() {
+                termios.c_cflag &= !libc::CRTSCTS;
+                termios.c_iflag &= !libc::IXON;
+                let _ = self.tty.set_termios(termios);
+            }
+            is_drained = self.drain();
+        }
+        self.restore();
+        if !is_drained {
+            self.tty.close_elsewhere();
+        }
+    }
+
+    fn restore(&mut self) {
+        if let Some(found) = self.found_flags {
+            self.change_flags(|_| found);
+        }
+        let _ = self.drive(false);
+        if let Some(found) = self.found_rs485 {
+            let _ = self.tty.set_rs485(found);
+        }
+        // As late as can be, since these may send back what is received. A rate of zero in them drops RTS.
+        let _ = self.tty.set_termios(self.found_termios);
+        let _ = self.drive(false);
+        let _ = self.tty.set_exclusive(false);
+        // A child that the host has forked shares the descriptor, and would keep the lock.
+        let _ = self.tty.set_locked(false);
     }
 }
 
@@ -167,33 +208,8 @@ impl Uart for Device {
         // It fails only on a device that is gone, which the next read reports.
         let _ = self.tty.flush_output();
     }
-}
 
-impl Drop for Device {
-    /// Errors are ignored: the device may be gone, and each step is worth trying by itself.
-    fn drop(&mut self) {
-        if self.is_ready && !self.is_pty && !self.drain() {
-            // close(2) would wait 30 s for what a flush cannot reach, in a FIFO or an adapter. Let it run out.
-            self.flush();
-            if let Ok(mut termios) = self.tty.termios() {
-                termios.c_cflag &= !libc::CRTSCTS;
-                termios.c_iflag &= !libc::IXON;
-                let _ = self.tty.set_termios(termios);
-            }
-            if !self.drain() {
-                self.found_termios.c_cflag &= !libc::CRTSCTS;
-            }
-        }
-        if let Some(found) = self.found_flags {
-            self.change_flags(|_| found);
-        }
-        let _ = self.tty.set_termios(self.found_termios);
-        let _ = self.drive(false);
-        if let Some(found) = self.found_rs485 {
-            let _ = self.tty.set_rs485(found);
-        }
-        let _ = self.tty.set_exclusive(false);
-        // A child that the host has forked shares the descriptor, and would keep the lock.
-        let _ = self.tty.set_locked(false);
+    fn forget_xoff(&mut self) {
+        let _ = self.tty.forget_xoff();
     }
 }

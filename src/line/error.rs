@@ -48,10 +48,6 @@ pub enum OpenError {
         got_ms: u32,
     },
     NoRts,
-    /// RTS/CTS flow control was asked of an RS-485 port.
-    RtsTaken,
-    /// XON/XOFF flow control was asked of a port that hears itself.
-    HearsXoff,
     System(Errno),
 }
 
@@ -111,8 +107,6 @@ impl OpenError {
             Self::NoRts => "has no RTS line that a program can switch: remove `rs485` if the adapter switches \
                 direction by itself, or use `rs485 = \"kernel\"`"
                 .into(),
-            Self::RtsTaken => "needs RTS for `rs485`: `flow` cannot be \"rts-cts\"".into(),
-            Self::HearsXoff => "has `echo`, and would obey its own XOFF: `flow` cannot be \"xon-xoff\"".into(),
             Self::System(errno) => format!("cannot be set up: {} ({errno:?})", errno.desc()),
         };
         format!("{device} {rest}")

@@ -7,7 +7,8 @@ use super::sys::Counts;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
     Byte(u8),
-    /// A parity or framing error, or a character that cannot be told from our own echo.
+    /// A parity or framing error, a character that cannot be told from our own echo, or all that was
+    /// read around an overrun.
     Damaged,
     Break,
 }
@@ -69,8 +70,9 @@ impl Causes {
         self.last.is_some()
     }
 
-    pub fn update(&mut self, counts: Option<Counts>, errors: &mut Errors) {
-        let (Some(last), Some(counts)) = (self.last, counts) else { return };
+    /// True if characters were lost since the last call.
+    pub fn update(&mut self, counts: Option<Counts>, errors: &mut Errors) -> bool {
+        let (Some(last), Some(counts)) = (self.last, counts) else { return false };
         let add = |sum: &mut u32, new: u32, old: u32| *sum = sum.saturating_add(new.wrapping_sub(old));
         add(&mut self.open.parity, counts.parity, last.parity);
         add(&mut self.open.framing, counts.frame, last.frame);
@@ -78,6 +80,7 @@ impl Causes {
         add(&mut errors.overruns, counts.overrun, last.overrun);
         add(&mut errors.overruns, counts.buffer_overrun, last.buffer_overrun);
         self.last = Some(counts);
+        (counts.overrun, counts.buffer_overrun) != (last.overrun, last.buffer_overrun)
     }
 
     /// All input has been read, so causes that no mark has claimed will not get one.

@@ -1,11 +1,13 @@
 //! One tty: its settings, RS-485, echo, error marks, and when the last bit leaves.
 //!
-//! Times are spans since the origin of `CLOCK_MONOTONIC`. Only [`Line::new`] allocates.
+//! Times are spans since the origin of `CLOCK_MONOTONIC`. Only [`Line::new`] allocates, and closing a port
+//! whose output is stuck.
 
 mod device;
 mod echo;
 mod error;
 mod marks;
+mod receiver;
 mod rs485;
 mod sender;
 mod settings;
@@ -21,15 +23,13 @@ use std::time::Duration;
 use device::Device;
 use echo::Echo;
 pub use error::{Lost, OpenError, OpenErrorKind};
-use marks::{Causes, Decoder};
 pub use marks::{Errors, Input};
+pub use receiver::READ_SIZE;
+use receiver::{Receiver, Source};
 pub use sender::{Progress, SendState};
-use sender::{Sender, Timing};
-pub use settings::{BadFormat, Flow, Format, Parity, Rs485, Settings, Switching, Tuning};
+use sender::{Sender, Timing, Uart};
+pub use settings::{BadFormat, Flow, Format, Parity, Rs485, Settings, Switching};
 pub use sys::now;
-
-/// The most raw bytes that one [`Line::read`] takes.
-pub const READ_SIZE: usize = 512;
 
 /// A serial port, open or closed. After [`Lost`], close it at once, or an adapter comes back under another name.
 pub struct Line {
@@ -44,8 +44,7 @@ pub struct Line {
 struct Open {
     device: Device,
     sender: Sender,
-    decoder: Decoder,
-    causes: Causes,
+    receiver: Receiver,
 }
 
 impl Line {
@@ -74,63 +73,45 @@ impl Line {
         if self.open.is_none() {
             let device = Device::open(&self.path, &self.settings)?;
             let sender = Sender::new(Timing::new(&self.settings, device.is_pty, device.kernel_delay));
-            let causes = Causes::new(device.tty.counts().ok());
-            self.open = Some(Open { device, sender, decoder: Decoder::default(), causes });
+            let receiver = Receiver::new(&device.tty);
+            self.open = Some(Open { device, sender, receiver });
         }
         Ok(())
     }
 
     /// Gives what is leaving a moment to do so, and puts the port back as it was found.
     pub fn close(&mut self) {
-        self.open = None;
+        if let Some(open) = self.open.take() {
+            open.device.close();
+        }
         if let Some(echo) = &mut self.echo {
             echo.reset();
         }
     }
 
-    /// [`retune`](Self::retune) with that part of `settings`. Device, RS-485 and echo stay.
+    /// Changes rate, format, flow control and send timeout between two sends, while the port stays open and
+    /// locked. The other settings must be as before. On failure the old ones stay.
     pub fn reconfigure(&mut self, settings: Settings) -> Result<(), OpenError> {
-        self.retune(settings.tuning())
-    }
-
-    /// Changes the settings at once, while the port stays open and locked. On failure the old ones stay.
-    pub fn retune(&mut self, tuning: Tuning) -> Result<(), OpenError> {
-        if tuning.flow == Flow::RtsCts && self.settings.rs485.is_some() {
-            return Err(OpenError::RtsTaken);
-        }
-        if tuning.flow == Flow::XonXoff && self.settings.echo {
-            return Err(OpenError::HearsXoff);
-        }
-        if let Some(open) = &mut self.open {
-            open.device.retune(self.settings.tuning(), tuning)?;
-        }
-        self.settings.tune(tuning);
         if let Some(Open { device, sender, .. }) = &mut self.open {
-            sender.timing = Timing::new(&self.settings, device.is_pty, device.kernel_delay);
+            device.tune(&settings).inspect_err(|_| {
+                // These were taken before. If they fail now the device is gone, which the next read reports.
+                let _ = device.tune(&self.settings);
+            })?;
+            sender.timing = Timing::new(&settings, device.is_pty, device.kernel_delay);
         }
+        self.settings = settings;
         Ok(())
     }
 
     /// One non-blocking read, of at most [`READ_SIZE`] inputs. True if more may be waiting.
     pub fn read(&mut self, mut sink: impl FnMut(Input)) -> Result<bool, Lost> {
-        let Open { device, decoder, causes, .. } = self.open.as_mut().ok_or(Lost)?;
-        let mut raw = [0; READ_SIZE];
-        let count = device.tty.read(&mut raw)?;
-        let mut echo = self.echo.as_mut().filter(|echo| echo.is_awaited()).map(|echo| (echo, now()));
-        let mut consulted = false;
-        for character in raw[..count].iter().filter_map(|byte| decoder.push(*byte)) {
-            let input = character.map(Input::Byte).unwrap_or_else(|mark| {
-                if !std::mem::replace(&mut consulted, true) && causes.is_counted() {
-                    causes.update(device.tty.counts().ok(), &mut self.errors);
-                }
-                causes.classify(mark, self.settings.format.parity, &mut self.errors)
-            });
-            match &mut echo {
-                Some((echo, now)) => echo.filter(input, *now).into_iter().for_each(&mut sink),
-                None => sink(input),
-            }
-        }
-        Ok(count == READ_SIZE)
+        let Open { device, receiver, .. } = self.open.as_mut().ok_or(Lost)?;
+        let mut echo = self.echo.as_mut().filter(|echo| echo.is_awaited());
+        let mut read_at = None;
+        receiver.read(&device.tty, self.settings.format.parity, &mut self.errors, |input| match &mut echo {
+            Some(echo) => echo.filter(input, *read_at.get_or_insert_with(now)).into_iter().for_each(&mut sink),
+            None => sink(input),
+        })
     }
 
     /// Moves a send on. Call it on every turn while [`is_sending`](Self::is_sending), with the bytes still unwritten.
@@ -180,19 +161,24 @@ impl Line {
         Errors { echo, ..std::mem::take(&mut self.errors) }
     }
 
-    /// Looks for what no byte announces: overruns, a missing echo, a hang-up. Call it about five times a second.
+    /// Looks for what no byte announces: a missing echo, a hang-up, a raised RTS. Call it about five times a second.
     pub fn check(&mut self) -> Result<(), Lost> {
-        let Open { device, causes, .. } = self.open.as_mut().ok_or(Lost)?;
+        let Open { device, sender, receiver } = self.open.as_mut().ok_or(Lost)?;
         let before = now();
         if !device.tty.has_input()? {
-            causes.forget();
+            receiver.all_read();
             if let Some(echo) = &mut self.echo {
                 echo.all_read(before);
             }
         }
-        if causes.is_counted() {
-            causes.update(device.tty.counts().ok(), &mut self.errors);
-        }
-        Ok(())
+        // Each open of the port raises RTS, even that of a program which then finds it locked. A slave would
+        // hold the bus for ever.
+        if sender.is_sending() { Ok(()) } else { device.drive(false) }
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        self.close();
     }
 }

@@ -41,6 +41,13 @@ pub fn request(found: SerialRs485, asked: &Rs485) -> SerialRs485 {
     }
 }
 
+/// What to leave behind. Switching the mode off makes the kernel erase polarity and delays for good, so it
+/// stays on where a device tree had set any without enabling it.
+pub fn restored(found: SerialRs485) -> SerialRs485 {
+    let is_plain = found.flags & !RTS_ON_SEND == 0 && found.delay_before_ms == 0 && found.delay_after_ms == 0;
+    if is_plain { found } else { SerialRs485 { flags: found.flags | ENABLED, ..found } }
+}
+
 /// The kernel drops what a driver lacks without an error.
 pub fn compare(kept: SerialRs485, asked: &Rs485) -> Result<(), OpenError> {
     if kept.flags & ENABLED == 0 {
@@ -89,6 +96,16 @@ mod tests {
         let asked =
             Rs485 { rts_on_send, termination, receive_during_send, delay_after: Some(Duration::ZERO), ..NOTHING };
         assert_eq!(request(found, &asked), SerialRs485 { flags: 0b01_0011, delay_after_ms: 0, ..found });
+    }
+
+    #[test]
+    fn closing_does_not_erase_what_the_device_tree_set() {
+        let mode = |flags, delay_after_ms| SerialRs485 { flags, delay_after_ms, ..SerialRs485::default() };
+        for unchanged in [mode(0, 0), mode(RTS_ON_SEND, 0), mode(ENABLED | RTS_AFTER_SEND, 2)] {
+            assert_eq!(restored(unchanged), unchanged);
+        }
+        assert_eq!(restored(mode(RTS_AFTER_SEND, 0)), mode(ENABLED | RTS_AFTER_SEND, 0));
+        assert_eq!(restored(mode(RTS_ON_SEND, 2)), mode(ENABLED | RTS_ON_SEND, 2));
     }
 
     #[test]

@@ -41,7 +41,13 @@ pub trait Uart {
     fn is_empty(&self) -> Option<bool>;
     /// Switches the transceiver.
     fn drive(&mut self, sending: bool) -> Result<(), Lost>;
+    /// Throws away as much of the output as the driver can.
     fn flush(&mut self);
+    fn forget_xoff(&mut self);
+
+    fn holds_output(&self) -> bool {
+        self.queued() > 0 || self.is_empty() == Some(false)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -51,13 +57,14 @@ pub struct Timing {
     timeout: Duration,
     /// The delays before and after a send, if we switch RTS.
     rts: Option<(Duration, Duration)>,
-    kernel_delay: Duration,
+    /// The delay before a send, if the kernel switches RTS.
+    kernel_delay: Option<Duration>,
     /// A pty has no queue and no transmitter to ask about.
     is_pty: bool,
 }
 
 impl Timing {
-    pub fn new(settings: &Settings, is_pty: bool, kernel_delay: Duration) -> Self {
+    pub fn new(settings: &Settings, is_pty: bool, kernel_delay: Option<Duration>) -> Self {
         let rts = settings.rs485.filter(|rs485| rs485.switching == Switching::Rts);
         let rts = rts.map(|rs485| (rs485.delay_before.unwrap_or_default(), rs485.delay_after.unwrap_or_default()));
         let (baud, bits) = (settings.baud.max(1), settings.format.bits());
@@ -73,6 +80,8 @@ impl Timing {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     Idle,
+    /// Since then, the first byte waits behind what a flush could not reach.
+    Behind(Duration),
     /// RTS is switched, and the first byte waits until then.
     Lead(Duration),
     Out,
@@ -94,12 +103,14 @@ pub struct Sender {
     /// The kernel held bytes at a time when they should have left.
     was_held: bool,
     answered: bool,
+    /// Output was flushed, and the port has not been seen empty since.
+    was_flushed: bool,
 }
 
 impl Sender {
     pub fn new(timing: Timing) -> Self {
         let (end, due) = Default::default();
-        Self { timing, phase: Phase::Idle, end, due, queued: 0, was_held: false, answered: false }
+        Self { timing, phase: Phase::Idle, end, due, queued: 0, was_held: false, answered: false, was_flushed: false }
     }
 
     pub fn is_sending(&self) -> bool {
@@ -115,8 +126,9 @@ impl Sender {
         uart.flush();
         let now = uart.now();
         (self.end, self.due, self.was_held) = (now, now, false);
+        self.was_flushed = !self.timing.is_pty;
         // Without RTS to cut it off, what is in the FIFO still goes out, and its end is found as usual.
-        if self.timing.rts.is_some() {
+        if self.timing.rts.is_some() || matches!(self.phase, Phase::Behind(_)) {
             // A device that is gone is reported by the next read.
             let _ = uart.drive(false);
             self.phase = Phase::Cut;
@@ -125,6 +137,10 @@ impl Sender {
 
     pub fn send(&mut self, uart: &mut impl Uart, bytes: &[u8]) -> Result<Progress, Lost> {
         if !bytes.is_empty() {
+            self.was_flushed = self.was_flushed && uart.holds_output();
+            if self.was_flushed {
+                return Ok(self.stay_behind(uart));
+            }
             self.start(uart)?;
         }
         if let Phase::Lead(until) = self.phase {
@@ -139,9 +155,29 @@ impl Sender {
         Ok(Progress { taken, state, wake, wants_write: unwritten && state == SendState::Queued })
     }
 
+    /// Otherwise failed telegrams would pile up in a held adapter, and all go out when it is let go.
+    fn stay_behind(&mut self, uart: &mut impl Uart) -> Progress {
+        let now = uart.now();
+        let since = if let Phase::Behind(since) = self.phase { since } else { now };
+        let limit = since.saturating_add(self.timing.timeout);
+        let (phase, state, wake) = if now < limit {
+            (Phase::Behind(since), SendState::Queued, Some(limit.min(now + self.look_after(now - since))))
+        } else {
+            uart.forget_xoff();
+            (Phase::Idle, SendState::Blocked, None)
+        };
+        self.phase = phase;
+        Progress { taken: 0, state, wake, wants_write: false }
+    }
+
+    /// Looks often while the end is near, and ever less often at a line that is held up.
+    fn look_after(&self, overdue: Duration) -> Duration {
+        (self.timing.chars(1).max(overdue) / 4).clamp(SHORTEST_LOOK, LONGEST_LOOK)
+    }
+
     fn start(&mut self, uart: &mut impl Uart) -> Result<(), Lost> {
         match self.phase {
-            Phase::Idle | Phase::Cut => {
+            Phase::Idle | Phase::Behind(_) | Phase::Cut => {
                 let lead = self.timing.rts.map(|(before, _)| uart.drive(true).map(|()| before)).transpose()?;
                 self.due = uart.now() + lead.unwrap_or_default();
                 (self.phase, self.queued, self.was_held) = (Phase::Lead(self.due), 0, false);
@@ -153,12 +189,17 @@ impl Sender {
     }
 
     fn write(&mut self, uart: &mut impl Uart, bytes: &[u8]) -> Result<usize, Lost> {
+        let began = self.timing.kernel_delay.map(|_| uart.now());
         let taken = uart.write(bytes)?;
         if taken > 0 {
             // The clock is read after the write, so that being preempted cannot make the end early.
             let now = uart.now();
-            let start = if self.end > now { self.end } else { now + self.timing.kernel_delay };
+            let start = if self.end > now { self.end } else { now + self.timing.kernel_delay.unwrap_or_default() };
             self.end = start + self.timing.chars(taken);
+            // In RS-485 mode the PL011's driver returns from a short write only when the last bit has left.
+            if began.is_some_and(|began| now - began >= self.timing.chars(taken)) && !uart.holds_output() {
+                self.end = now;
+            }
             (self.due, self.answered) = (self.end, false);
             self.queued += if self.timing.is_pty { 0 } else { taken };
         }
@@ -173,6 +214,7 @@ impl Sender {
                     return Ok((state, Some(look.min(limit))));
                 }
                 self.discard(uart);
+                uart.forget_xoff();
                 self.phase = Phase::Idle;
                 return Ok((SendState::Blocked, None));
             }
@@ -194,7 +236,8 @@ impl Sender {
     fn busy(&mut self, uart: &impl Uart, unwritten: bool) -> Option<(SendState, Duration)> {
         let before = self.queued;
         if before > 0 {
-            self.queued = uart.queued();
+            // The driver of CDC adapters counts whole buffers, however little is in them.
+            self.queued = uart.queued().min(before);
         }
         let now = uart.now();
         if self.queued < before {
@@ -227,9 +270,7 @@ impl Sender {
                 return None;
             }
         }
-        // Look often while the end is near, and ever less often at a line that is held up.
-        let step = (self.timing.chars(1).max(now - self.end) / 4).clamp(SHORTEST_LOOK, LONGEST_LOOK);
-        Some((state, now + step))
+        Some((state, now + self.look_after(now - self.end)))
     }
 }
 

@@ -110,22 +110,3 @@ pub struct Settings {
     /// How long a send may make no progress before it is thrown away.
     pub send_timeout: Duration,
 }
-
-/// The settings that can change while a port is open.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Tuning {
-    pub baud: u32,
-    pub format: Format,
-    pub flow: Flow,
-    pub send_timeout: Duration,
-}
-
-impl Settings {
-    pub fn tuning(&self) -> Tuning {
-        Tuning { baud: self.baud, format: self.format, flow: self.flow, send_timeout: self.send_timeout }
-    }
-
-    pub fn tune(&mut self, tuning: Tuning) {
-        Tuning { baud: self.baud, format: self.format, flow: self.flow, send_timeout: self.send_timeout } = tuning;
-    }
-}

@@ -10,11 +10,13 @@ use nix::Result;
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, PollTimeout};
+use nix::sys::signal::{SigSet, SigmaskHow};
 use nix::sys::stat::Mode;
 use nix::sys::termios::{FlowArg, FlushArg, tcflow, tcflush};
 use nix::time::ClockId;
 
 use super::Lost;
+use super::receiver::Source;
 
 /// The time on `CLOCK_MONOTONIC`.
 pub fn now() -> Duration {
@@ -101,6 +103,16 @@ impl Tty {
         nix::fcntl::open(path, flags, Mode::empty()).map(Self)
     }
 
+    /// Has a thread of its own make the last `close`, which waits up to 30 s for output that is stuck.
+    /// Only root could shorten that, and the change would outlast us. Allocates.
+    pub fn close_elsewhere(self) {
+        // The mask is inherited, so no handler of the host runs on the thread.
+        let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK);
+        // If there is no thread to be had, the descriptor is closed here after all.
+        let _ = std::thread::Builder::new().name("ttyplc-close".into()).stack_size(64 << 10).spawn(|| drop(self));
+        let _ = mask.and_then(|mask| mask.thread_set_mask());
+    }
+
     pub fn fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
     }
@@ -116,7 +128,7 @@ impl Tty {
         termios: TCGETS2 -> termios2;
         rs485: TIOCGRS485 -> SerialRs485;
         serial: TIOCGSERIAL -> Serial;
-        counts: TIOCGICOUNT -> Counts;
+        counters: TIOCGICOUNT -> Counts;
         queued: TIOCOUTQ -> c_uint;
         line_status: TIOCSERGETLSR -> c_uint;
         exclusive: TIOCGEXCL -> c_int;
@@ -161,22 +173,15 @@ impl Tty {
         tcflush(&self.0, FlushArg::TCIFLUSH)
     }
 
-    /// Throws queued output away, and forgets an XOFF.
+    /// Throws away what a UART's driver has queued. Drivers of USB adapters ignore this.
     pub fn flush_output(&self) -> Result<()> {
-        tcflush(&self.0, FlushArg::TCOFLUSH)?;
+        tcflush(&self.0, FlushArg::TCOFLUSH)
+    }
+
+    pub fn forget_xoff(&self) -> Result<()> {
         // TCOON only undoes a TCOOFF, but then restarts output whatever stopped it.
         tcflow(&self.0, FlowArg::TCOOFF)?;
         tcflow(&self.0, FlowArg::TCOON)
-    }
-
-    /// Zero if nothing is waiting.
-    pub fn read(&self, buffer: &mut [u8]) -> std::result::Result<usize, Lost> {
-        match nix::unistd::read(&self.0, buffer) {
-            Err(Errno::EAGAIN | Errno::EINTR) => Ok(0),
-            // With VMIN at 1, only a hang-up reads as the end of the file.
-            Ok(0) | Err(_) => Err(Lost),
-            Ok(count) => Ok(count),
-        }
     }
 
     /// Zero if there is no room.
@@ -186,8 +191,23 @@ impl Tty {
             result => result.map_err(|_| Lost),
         }
     }
+}
 
-    pub fn has_input(&self) -> std::result::Result<bool, Lost> {
+impl Source for Tty {
+    fn read(&self, buffer: &mut [u8]) -> std::result::Result<usize, Lost> {
+        match nix::unistd::read(&self.0, buffer) {
+            Err(Errno::EAGAIN | Errno::EINTR) => Ok(0),
+            // With VMIN at 1, only a hang-up reads as the end of the file.
+            Ok(0) | Err(_) => Err(Lost),
+            Ok(count) => Ok(count),
+        }
+    }
+
+    fn counts(&self) -> Option<Counts> {
+        self.counters().ok()
+    }
+
+    fn has_input(&self) -> std::result::Result<bool, Lost> {
         let mut fds = [PollFd::new(self.fd(), PollFlags::POLLIN)];
         match nix::poll::poll(&mut fds, PollTimeout::ZERO) {
             Ok(0) => Ok(false),

@@ -3,7 +3,7 @@
 use libc::{tcflag_t, termios2};
 
 use super::sys::Tty;
-use super::{Flow, Format, OpenError, Parity, Tuning};
+use super::{Flow, Format, OpenError, Parity, Settings};
 
 /// Rates that have a name. Programs such as `stty` show only these.
 #[rustfmt::skip]
@@ -24,24 +24,24 @@ const PARITIES: [(Parity, tcflag_t); 4] = [
 const RATE_TOLERANCE_PERCENT: u64 = 2;
 
 /// Puts the port into raw mode with these settings.
-pub fn apply(tty: &Tty, tuning: Tuning) -> Result<(), OpenError> {
-    let got = exchange(tty, tuning)?;
+pub fn apply(tty: &Tty, asked: &Settings) -> Result<(), OpenError> {
+    let got = exchange(tty, asked, asked.format)?;
     let baud = divided_rate(tty, got.c_ospeed);
-    if u64::from(baud.abs_diff(tuning.baud)) * 100 > u64::from(tuning.baud) * RATE_TOLERANCE_PERCENT {
-        return Err(OpenError::Rate { asked: tuning.baud, got: baud });
+    if u64::from(baud.abs_diff(asked.baud)) * 100 > u64::from(asked.baud) * RATE_TOLERANCE_PERCENT {
+        return Err(OpenError::Rate { asked: asked.baud, got: baud });
     }
-    if tuning.flow == Flow::RtsCts && got.c_cflag & libc::CRTSCTS == 0 {
+    if asked.flow == Flow::RtsCts && got.c_cflag & libc::CRTSCTS == 0 {
         return Err(OpenError::NoHandshake);
     }
     let got = format(got.c_cflag);
-    if got != tuning.format && !(is_plain(got) && is_formatless(tty, tuning)?) {
-        return Err(OpenError::Format { asked: tuning.format, got });
+    if got != asked.format && !(is_plain(got) && is_formatless(tty, asked)?) {
+        return Err(OpenError::Format { asked: asked.format, got });
     }
     Ok(())
 }
 
-fn exchange(tty: &Tty, tuning: Tuning) -> nix::Result<termios2> {
-    tty.set_termios(raw(tty.termios()?, tuning))?;
+fn exchange(tty: &Tty, asked: &Settings, format: Format) -> nix::Result<termios2> {
+    tty.set_termios(raw(tty.termios()?, asked.baud, format, asked.flow))?;
     tty.termios()
 }
 
@@ -50,10 +50,10 @@ fn is_plain(format: Format) -> bool {
 }
 
 /// Ptys and virtual ports carry whole bytes whatever is asked. A UART that lacks just one format does take 7E1.
-fn is_formatless(tty: &Tty, tuning: Tuning) -> nix::Result<bool> {
+fn is_formatless(tty: &Tty, asked: &Settings) -> nix::Result<bool> {
     let probe = Format { data_bits: 7, parity: Parity::Even, stop_bits: 1 };
-    let got = exchange(tty, Tuning { format: probe, ..tuning })?;
-    exchange(tty, tuning)?;
+    let got = exchange(tty, asked, probe)?;
+    exchange(tty, asked, asked.format)?;
     Ok(is_plain(format(got.c_cflag)))
 }
 
@@ -66,24 +66,24 @@ fn divided_rate(tty: &Tty, reported: u32) -> u32 {
     if is_classic && (1..=BASE).contains(&reported) { BASE / ((BASE + reported / 2) / reported) } else { reported }
 }
 
-fn raw(mut termios: termios2, tuning: Tuning) -> termios2 {
+fn raw(mut termios: termios2, baud: u32, format: Format, flow: Flow) -> termios2 {
     fn flag<T: PartialEq>(table: &[(T, tcflag_t)], key: T) -> Option<tcflag_t> {
         table.iter().find(|(known, _)| *known == key).map(|(_, flag)| *flag)
     }
     let when = |condition, flags| if condition { flags } else { 0 };
-    termios.c_iflag = libc::INPCK | libc::PARMRK | when(tuning.flow == Flow::XonXoff, libc::IXON | libc::IXOFF);
+    termios.c_iflag = libc::INPCK | libc::PARMRK | when(flow == Flow::XonXoff, libc::IXON | libc::IXOFF);
     termios.c_oflag = 0;
     termios.c_lflag = 0;
     // With no CIBAUD bits, input runs at the output's rate.
     termios.c_cflag = (termios.c_cflag & libc::HUPCL)
         | libc::CREAD
         | libc::CLOCAL
-        | flag(&NAMED_RATES, tuning.baud).unwrap_or(libc::BOTHER)
-        | flag(&SIZES, tuning.format.data_bits).unwrap_or(libc::CS8)
-        | flag(&PARITIES, tuning.format.parity).unwrap_or(0)
-        | when(tuning.format.stop_bits == 2, libc::CSTOPB)
-        | when(tuning.flow == Flow::RtsCts, libc::CRTSCTS);
-    (termios.c_ispeed, termios.c_ospeed) = (tuning.baud, tuning.baud);
+        | flag(&NAMED_RATES, baud).unwrap_or(libc::BOTHER)
+        | flag(&SIZES, format.data_bits).unwrap_or(libc::CS8)
+        | flag(&PARITIES, format.parity).unwrap_or(0)
+        | when(format.stop_bits == 2, libc::CSTOPB)
+        | when(flow == Flow::RtsCts, libc::CRTSCTS);
+    (termios.c_ispeed, termios.c_ospeed) = (baud, baud);
     termios.c_cc.fill(0);
     termios.c_cc[libc::VMIN] = 1;
     termios.c_cc[libc::VSTART] = 0x11;
@@ -125,8 +125,7 @@ mod tests {
             ("5S1", CS5 | PARENB | CMSPAR),
         ] {
             let asked = text.parse().unwrap();
-            let tuning = Tuning { baud: 9600, format: asked, flow: Flow::None, send_timeout: Default::default() };
-            let cflag = raw(found, tuning).c_cflag;
+            let cflag = raw(found, 9600, asked, Flow::None).c_cflag;
             assert_eq!(cflag & (CSIZE | PARENB | PARODD | CMSPAR | CSTOPB | libc::CRTSCTS | libc::CIBAUD), flags);
             assert_eq!(format(cflag), asked);
         }

@@ -139,10 +139,9 @@ fn rs485_on_a_port_without_it_is_refused_and_leaves_the_port_alone() {
 }
 
 #[test]
-fn retuning_keeps_the_port_open_and_locked() {
+fn reconfiguring_keeps_the_port_open_and_locked() {
     let (pty, mut line) = opened(|_| ());
-    let tuning = Tuning { baud: 1200, flow: Flow::RtsCts, ..line.settings().tuning() };
-    forbid(|| line.retune(tuning)).unwrap();
+    line.reconfigure(Settings { baud: 1200, flow: Flow::RtsCts, ..settings(pty.path()) }).unwrap();
     assert_eq!(termios2(&pty).c_ospeed, 1200);
     assert_ne!(termios2(&pty).c_cflag & libc::CRTSCTS, 0);
     assert_eq!(refusal(settings(pty.path())).0, OpenErrorKind::Busy);
@@ -154,12 +153,4 @@ fn retuning_keeps_the_port_open_and_locked() {
     line.reconfigure(Settings { baud: 4800, ..settings(pty.path()) }).unwrap();
     line.open().unwrap();
     assert_eq!(termios2(&pty).c_ospeed, 4800);
-}
-
-#[test]
-fn a_refused_change_keeps_the_old_settings() {
-    let (pty, mut line) = opened(|settings| settings.echo = true);
-    let old = line.settings().clone();
-    assert_eq!(line.retune(Tuning { baud: 300, flow: Flow::XonXoff, ..old.tuning() }), Err(OpenError::HearsXoff));
-    assert_eq!((line.settings(), termios2(&pty).c_ospeed), (&old, 115_200));
 }

@@ -54,6 +54,20 @@ fn xoff_for_ever_blocks_one_send_and_not_the_next() {
 }
 
 #[test]
+fn a_discarded_send_leaves_the_xoff_in_force() {
+    let (pty, mut line) = opened(|settings| settings.flow = Flow::XonXoff);
+    pty.write(b"\x13!");
+    assert_eq!(receive(&mut line, 1), plain(b"!"));
+    assert_eq!(line.send(b"lost").unwrap().taken, 0);
+    line.discard();
+    assert!(matches!(send(&mut line, b""), SendState::Left(_)));
+    assert_eq!(line.send(b"next").unwrap().taken, 0);
+    pty.write(b"\x11");
+    assert!(matches!(send(&mut line, b"next"), SendState::Left(_)));
+    assert_eq!(pty.read_exact(4), b"next");
+}
+
+#[test]
 fn a_stuck_port_closes() {
     let (_pty, mut line) = opened(|_| ());
     while line.send(&[0; 4096]).unwrap().taken > 0 {}

@@ -5,7 +5,7 @@ use super::*;
 
 /// A character takes 1000 µs.
 const TIMING: Timing =
-    Timing { baud: 10_000, bits: 10, timeout: us(50_000), rts: None, kernel_delay: us(0), is_pty: false };
+    Timing { baud: 10_000, bits: 10, timeout: us(50_000), rts: None, kernel_delay: None, is_pty: false };
 
 const fn us(count: u64) -> Duration {
     Duration::from_micros(count)
@@ -21,6 +21,7 @@ struct Fake {
     is_empty: Option<bool>,
     is_driving: bool,
     flushes: u32,
+    xoffs_forgotten: u32,
     questions: Cell<u32>,
 }
 
@@ -51,6 +52,10 @@ impl Uart for Fake {
 
     fn flush(&mut self) {
         (self.queued, self.flushes) = (0, self.flushes + 1);
+    }
+
+    fn forget_xoff(&mut self) {
+        self.xoffs_forgotten += 1;
     }
 }
 
@@ -88,7 +93,7 @@ fn a_pty_is_timed_from_after_the_write_and_asked_nothing() {
 
 #[test]
 fn a_uart_has_left_when_it_says_so() {
-    let mut rig = Rig::new(Timing { kernel_delay: us(2000), ..TIMING }, Some(false));
+    let mut rig = Rig::new(Timing { kernel_delay: Some(us(2000)), ..TIMING }, Some(false));
     rig.uart.queued = 8;
     rig.turn(0, 8, Queued, Some(10_000));
     rig.uart.queued = 0;
@@ -109,6 +114,26 @@ fn without_a_status_register_held_bytes_get_their_time_again() {
     rig.uart.queued = 0;
     rig.turn(23_000, 0, Leaving, Some(26_000));
     rig.turn(26_000, 0, Left(us(26_000)), None);
+}
+
+#[test]
+fn a_driver_that_counts_whole_buffers_does_not_stretch_a_send() {
+    let mut rig = Rig::new(TIMING, None);
+    rig.uart.queued = 1280;
+    rig.turn(0, 1, Queued, Some(1000));
+    rig.turn(1000, 0, Queued, Some(1250));
+    rig.uart.queued = 0;
+    rig.turn(1250, 0, Leaving, Some(2250));
+}
+
+#[test]
+fn a_write_that_lasts_to_the_last_bit_is_not_waited_for_again() {
+    let mut rig = Rig::new(Timing { kernel_delay: Some(us(2000)), ..TIMING }, Some(true));
+    rig.uart.write_time = us(10_100);
+    rig.turn(0, 8, Left(us(10_100)), None);
+    // This one was only preempted.
+    rig.uart.is_empty = Some(false);
+    rig.turn(20_000, 8, Leaving, Some(40_100));
 }
 
 #[test]
@@ -150,12 +175,31 @@ fn a_held_line_is_given_up_and_progress_puts_that_off() {
     rig.turn(60_000, 20, Queued, Some(114_000));
     rig.turn(113_999, 20, Queued, Some(114_000));
     assert!(!rig.turn(114_000, 20, Blocked, None).wants_write);
-    assert_eq!(rig.uart.flushes, 1);
-    rig.uart.room = 10;
+    assert_eq!((rig.uart.flushes, rig.uart.xoffs_forgotten), (1, 1));
+    (rig.uart.room, rig.uart.is_empty) = (10, Some(true));
     rig.turn(120_000, 1, Leaving, Some(121_000));
+    rig.uart.is_empty = Some(false);
     // The same for a byte that is stuck in the transmitter itself.
     rig.turn(170_000, 0, Leaving, Some(171_000));
     rig.turn(171_000, 0, Blocked, None);
+}
+
+#[test]
+fn nothing_is_written_behind_what_a_flush_could_not_reach() {
+    let mut rig = Rig::new(Timing { rts: Some((us(0), us(0))), ..TIMING }, Some(false));
+    rig.turn(0, 2, Leaving, Some(2000));
+    rig.turn(52_000, 0, Blocked, None);
+    let held = rig.turn(60_000, 3, Queued, Some(60_250));
+    assert_eq!((held.taken, held.wants_write, rig.uart.is_driving), (0, false, false));
+    rig.turn(109_999, 3, Queued, Some(110_000));
+    assert_eq!(rig.turn(110_000, 3, Blocked, None).taken, 0);
+    rig.turn(120_000, 3, Queued, Some(120_250));
+    rig.sender.discard(&mut rig.uart);
+    rig.turn(120_000, 0, Left(us(120_000)), None);
+    rig.turn(130_000, 3, Queued, Some(130_250));
+    rig.uart.is_empty = Some(true);
+    assert_eq!(rig.turn(130_250, 3, Leaving, Some(133_250)).taken, 3);
+    assert!(rig.uart.is_driving);
 }
 
 #[test]
@@ -164,7 +208,7 @@ fn a_discard_releases_rts_at_once_and_reports_the_end() {
     rig.turn(0, 100, Leaving, Some(100_000));
     rig.uart.now = us(5000);
     rig.sender.discard(&mut rig.uart);
-    assert_eq!((rig.uart.is_driving, rig.uart.flushes), (false, 1));
+    assert_eq!((rig.uart.is_driving, rig.uart.flushes, rig.uart.xoffs_forgotten), (false, 1, 0));
     rig.turn(5000, 0, Left(us(5000)), None);
 }
 

@@ -11,10 +11,11 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::mman::shm_open;
 use nix::sys::stat::Mode;
-use nix::sys::time::TimeSpec;
 
 use super::directory::MAX_SIZE;
 use super::format::Header;
+
+const SMALLEST_PAGE: usize = 4096;
 
 /// What a lock on the object stands for. The kernel drops a lock when its holder dies. Only
 /// set-up and the watcher use these; the bytes that they name are not the image's.
@@ -55,6 +56,13 @@ impl Mapping {
             (false, true) => Some(options.map_raw(&self.file)?),
             (false, false) => Some(options.map_raw_read_only(&self.file)?),
         };
+        if self.writable {
+            // Populating and `mlockall` only read a shared page. Where the kernel itself tracks dirty pages, as on
+            // ARM, the first store would still fault. The compiler must not see that this one changes nothing.
+            for word in self.words().iter().step_by(SMALLEST_PAGE / 4) {
+                word.fetch_or(std::hint::black_box(0), Ordering::Relaxed);
+            }
+        }
         Ok(())
     }
 
@@ -127,8 +135,9 @@ impl Mapping {
 
     /// Sleeps until this time on `CLOCK_MONOTONIC`, unless the bell rings or has rung since `count`.
     pub fn wait_for_bell(&self, count: u32, deadline: Duration) {
-        let deadline = TimeSpec::from_duration(deadline);
-        let deadline: *const libc::timespec = deadline.as_ref();
+        // This call takes two longs, also on a 32-bit target whose C library has 64-bit seconds.
+        let time = [deadline.as_secs() as libc::c_long, deadline.subsec_nanos() as libc::c_long];
+        let deadline = time.as_ptr();
         let (word, unused) = (self.bell().as_ptr(), std::ptr::null::<u32>());
         // SAFETY: the word is mapped and the deadline outlives the call; the kernel writes to neither.
         unsafe { libc::syscall(libc::SYS_futex, word, libc::FUTEX_WAIT_BITSET, count, deadline, unused, u32::MAX) };

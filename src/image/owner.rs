@@ -8,6 +8,7 @@ use std::{fs, io};
 use nix::errno::Errno;
 use nix::fcntl::{OFlag, posix_fallocate};
 use nix::sys::mman::shm_unlink;
+use nix::sys::signal::{SigSet, SigmaskHow};
 use nix::unistd::{Group, geteuid};
 
 use super::format::*;
@@ -44,8 +45,7 @@ impl OwnedImage {
                 continue;
             }
             if !keep {
-                // Reserving the pages now turns a full /dev/shm into an error instead of a later SIGBUS.
-                let reserved = posix_fallocate(mapping.file(), 0, layout.size as _).map_err(io::Error::from);
+                let reserved = reserve(&mapping, layout.size).map_err(io::Error::from);
                 reserved.and_then(|()| mapping.map()).map_err(system).inspect_err(|_| retire(name, &mapping))?;
             }
             let memory = Arc::new(Memory { name: name.clone(), mapping, layout });
@@ -94,6 +94,14 @@ impl Drop for OwnedImage {
         }
         memory.mapping.unlock(Lock::Driver);
     }
+}
+
+/// Turns a full /dev/shm into an error now instead of a later SIGBUS.
+fn reserve(mapping: &Mapping, size: usize) -> nix::Result<()> {
+    // On tmpfs any signal, such as a host's timer, makes the call fail and undo its work.
+    let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK)?;
+    let result = posix_fallocate(mapping.file(), 0, size as _);
+    mask.thread_set_mask().and(result)
 }
 
 fn open_locked(name: &str) -> Result<Mapping, SetupError> {

@@ -19,7 +19,7 @@ pub struct Keeper {
 struct Kept {
     plan: PortPlan,
     memory: PortMemory,
-    /// `None` once the port has failed.
+    /// `None` once the port has ended.
     worker: Option<Worker<Option<Port>>>,
     answered: u32,
 }
@@ -46,11 +46,8 @@ impl Keeper {
             }
             std::thread::park();
         }
-        self.signals.ports.iter().for_each(|port| port.wake());
-        for port in self.ports {
-            if let Some(ended) = port.worker.and_then(Worker::join).flatten() {
-                ended.close(Fault::DRIVER_LOST);
-            }
+        for worker in self.ports.into_iter().filter_map(|port| port.worker) {
+            worker.join();
         }
     }
 }
@@ -80,7 +77,7 @@ impl Kept {
         signals.wake();
         let paused = self.worker.take().and_then(Worker::join).flatten();
         signals.pause.set(false);
-        let mut port = paused.ok_or_else(|| Fault::PORT_FAILED.to_string())?;
+        let mut port = paused.ok_or_else(|| Fault(self.memory.status(Status::Fault)).to_string())?;
         let result = port.reconfigure(&plan).map(|()| self.plan = plan);
         self.worker = Some(thread.start(move || port.run()));
         result

@@ -16,6 +16,7 @@ mod watchdog;
 mod watcher;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::config::{Plan, Scheduling};
 use crate::error::SetupError;
@@ -26,6 +27,9 @@ use keeper::Keeper;
 use port::Port;
 use signals::Signals;
 use thread::{Cpus, Worker};
+
+/// How long after `close_timeout_ms` a thread that has not ended counts as stuck in the kernel.
+const STUCK_AFTER: Duration = Duration::from_secs(3);
 
 fn now() -> Instant {
     Instant(crate::line::now())
@@ -43,6 +47,7 @@ struct Running {
     keeper: Worker<()>,
     watcher: Worker<()>,
     image: OwnedImage,
+    close_timeout: Duration,
 }
 
 impl Driver {
@@ -86,7 +91,8 @@ impl Driver {
         let keeper = keeper.start(move || keeping.run());
         let watching = watcher::Watcher::new(&plan.image, &memory, signals.clone(), keeper.thread());
         let watcher = watcher.start(move || watching.run());
-        Ok(Self { running: Some(Running { signals, keeper, watcher, image }), pid: std::process::id() })
+        let running = Running { signals, keeper, watcher, image, close_timeout: plan.image.close_timeout };
+        Ok(Self { running: Some(running), pid: std::process::id() })
     }
 }
 
@@ -96,10 +102,13 @@ impl Drop for Driver {
         if self.pid != std::process::id() {
             return std::mem::forget(running);
         }
-        let Running { signals, keeper, watcher, image } = running;
+        let Running { signals, keeper, watcher, mut image, close_timeout } = running;
         signals.shutting_down.raise();
+        signals.ports.iter().for_each(|port| port.wake());
         keeper.thread().unpark();
-        keeper.join();
+        if !keeper.join_within(close_timeout + STUCK_AFTER) {
+            image.spoil();
+        }
         signals.ended.raise();
         image.memory.mapping.ring();
         watcher.join();

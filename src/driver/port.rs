@@ -78,17 +78,18 @@ impl Port {
         Ok(())
     }
 
-    /// Runs until the keeper wants the port back. A panic fails this port, and nothing else.
+    /// Runs until the driver ends, or the keeper wants the port back. A panic fails this port, and nothing else.
     pub fn run(mut self) -> Option<Self> {
-        if catch_unwind(AssertUnwindSafe(|| self.event_loop())).is_ok() {
-            return Some(self);
+        match catch_unwind(AssertUnwindSafe(|| self.event_loop())) {
+            Ok(Ending::Pause(_)) => return Some(self),
+            Ok(Ending::Shutdown(_)) => self.close(Fault::DRIVER_LOST),
+            Err(_) => self.close(Fault::PORT_FAILED),
         }
-        self.close(Fault::PORT_FAILED);
         None
     }
 
     /// Tells the hosts that the port has ended, and closes its device.
-    pub fn close(mut self, fault: Fault) {
+    fn close(mut self, fault: Fault) {
         self.to_host.close(fault);
         self.channel.close(fault);
         self.memory.set_status(Status::Fault, fault.0);
@@ -99,7 +100,7 @@ impl Port {
         &self.signals.ports[self.memory.index]
     }
 
-    fn event_loop(&mut self) {
+    fn event_loop(&mut self) -> Ending {
         let mut ending = None;
         let mut next_check = now();
         let mut now = now();
@@ -127,8 +128,8 @@ impl Port {
             let timer = if done { None } else { self.advance(now) };
             done |= self.is_done(now, ending);
             self.push(now);
-            if done {
-                return;
+            if let Some(ending) = ending.filter(|_| done) {
+                return ending;
             }
             let limit = ending.map(|(Ending::Pause(limit) | Ending::Shutdown(limit))| limit);
             let deadline = [timer, watchdog, self.tty.wake, limit].into_iter().fold(None, earliest);

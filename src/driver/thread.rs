@@ -4,6 +4,7 @@
 use std::os::unix::thread::JoinHandleExt;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{Builder, JoinHandle, Thread};
+use std::time::{Duration, Instant};
 
 use nix::errno::Errno;
 use nix::sched::CpuSet;
@@ -59,6 +60,19 @@ impl<T: Send + 'static> Worker<T> {
 
     pub fn thread(&self) -> Thread {
         self.0.thread().clone()
+    }
+
+    /// Waits for the work to end, but not for ever. False if the thread is left to itself.
+    pub fn join_within(self, limit: Duration) -> bool {
+        let start = Instant::now();
+        while !self.0.is_finished() {
+            if start.elapsed() >= limit {
+                return false;
+            }
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        self.join();
+        true
     }
 
     /// What the work returned; `None` if it panicked.

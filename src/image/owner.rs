@@ -24,6 +24,7 @@ pub struct OwnedImage {
     pub epoch: u32,
     /// Whether the image outlives a failed start: one that was taken over may have hosts.
     keep: bool,
+    spoiled: bool,
 }
 
 impl OwnedImage {
@@ -49,7 +50,8 @@ impl OwnedImage {
                 reserved.and_then(|()| mapping.map()).map_err(system).inspect_err(|_| retire(name, &mapping))?;
             }
             let memory = Arc::new(Memory { name: name.clone(), mapping, layout });
-            let image = Self { epoch: memory.header(Header::Epoch).wrapping_add(1).max(1), memory, keep };
+            let epoch = memory.header(Header::Epoch).wrapping_add(1).max(1);
+            let image = Self { epoch, memory, keep, spoiled: false };
             image.set_permissions(plan)?;
             return Ok(image);
         }
@@ -80,6 +82,11 @@ impl OwnedImage {
         memory.layout.describe_in(memory.mapping.words());
         self.keep = false;
     }
+
+    /// A thread of this driver may yet store to the image, so no other driver may take it over.
+    pub fn spoil(&mut self) {
+        self.spoiled = true;
+    }
 }
 
 impl Drop for OwnedImage {
@@ -87,7 +94,7 @@ impl Drop for OwnedImage {
     fn drop(&mut self) {
         let memory = &self.memory;
         let mapped_host = memory.ports().any(|port| port.has_mapped_host());
-        if self.keep || mapped_host || memory.mapping.is_locked(Lock::Attached) {
+        if !self.spoiled && (self.keep || mapped_host || memory.mapping.is_locked(Lock::Attached)) {
             memory.set_header(Header::Phase, Phase::Ended.number());
         } else {
             retire(&memory.name, &memory.mapping);

@@ -1,7 +1,6 @@
 //! A start gives all that was asked for, or fails with the cause and leaves nothing behind.
 
 use std::os::unix::fs::PermissionsExt;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
 
@@ -10,7 +9,7 @@ use ttyplc::{Driver, Error};
 use crate::device::*;
 use crate::support::peers::Partner;
 use crate::support::pty::Pty;
-use crate::support::rig::{Rig, fails, port, ttyplc};
+use crate::support::rig::{Rig, fails, port, ttyplc, unprivileged};
 use crate::support::sim::ms;
 
 /// Starts a good port and then one with these keys, and gives the message of the failure.
@@ -41,28 +40,15 @@ fn a_setting_that_cannot_be_had_fails_the_start() {
     assert!(refused(Pty::new().path(), "rs485 = 'kernel'", Error::Unsupported).contains("rs485"));
 }
 
-/// `ttyplc run` with no privilege and no real-time limit.
-fn run_unprivileged(rig: &Rig) -> Command {
-    std::fs::set_permissions(&rig.directory, PermissionsExt::from_mode(0o755)).unwrap();
-    let copy = rig.directory.path().join("ttyplc");
-    assert!(Command::new("cp").arg(ttyplc().get_program()).arg(&copy).status().unwrap().success());
-    let mut command = Command::new("prlimit");
-    command.arg("--rtprio=0").arg(copy).arg("run").arg(&rig.config);
-    if nix::unistd::geteuid().is_root() {
-        command.uid(65534).gid(65534);
-    }
-    command
-}
-
 #[test]
 fn a_forbidden_device_or_priority_gives_the_cure() {
     let pty = Pty::new();
     let rig = Rig::new(&port("line", pty.path(), "protocol = 'ascii'\npriority = 50"));
     std::fs::set_permissions(pty.path(), PermissionsExt::from_mode(0o000)).unwrap();
-    let message = fails(&mut run_unprivileged(&rig));
+    let message = fails(unprivileged(&rig).arg("run").arg(&rig.config));
     assert!(message.contains(pty.path().to_str().unwrap()) && message.contains("permission"), "{message}");
     std::fs::set_permissions(pty.path(), PermissionsExt::from_mode(0o666)).unwrap();
-    let message = fails(&mut run_unprivileged(&rig));
+    let message = fails(unprivileged(&rig).arg("run").arg(&rig.config));
     assert!(message.contains("`priority = 50`") && message.contains("ulimit -r 50"), "{message}");
 }
 

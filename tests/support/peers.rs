@@ -54,6 +54,12 @@ impl Partner {
         let mut child = spawned.unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let (stdout, (sender, lines)) = (BufReader::new(child.stdout.take().unwrap()), channel());
         std::thread::spawn(move || stdout.lines().map_while(Result::ok).try_for_each(|line| sender.send(line)));
+        if let Some(stderr) = child.stderr.take() {
+            // Printed this way, it is shown only if the test fails.
+            std::thread::spawn(|| {
+                BufReader::new(stderr).lines().map_while(Result::ok).for_each(|it| eprintln!("{it}"))
+            });
+        }
         let partner = Self { child, lines };
         let first = partner.line();
         assert!(first.starts_with("ready"), "{command:?} said {first:?}");

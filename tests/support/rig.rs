@@ -1,7 +1,9 @@
 //! Real drivers: in this process, as `ttyplc run`, and behind C programs that the Makefile builds.
 
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
@@ -49,7 +51,7 @@ impl Rig {
     /// `ttyplc run`, once it is ready.
     #[track_caller]
     pub fn run(&self) -> Partner {
-        Partner::start(ttyplc().arg("run").arg(&self.config))
+        Partner::start(ttyplc().arg("run").arg(&self.config).stderr(Stdio::piped()))
     }
 
     #[track_caller]
@@ -100,6 +102,20 @@ pub fn port(name: &str, device: &Path, keys: &str) -> String {
 
 pub fn ttyplc() -> Command {
     Command::new(env!("CARGO_BIN_EXE_ttyplc"))
+}
+
+/// The command with no privilege and no real-time limit: as user `nobody`, if the test has root.
+pub fn unprivileged(rig: &Rig) -> Command {
+    std::fs::set_permissions(&rig.directory, PermissionsExt::from_mode(0o755)).unwrap();
+    let copy = rig.directory.path().join("ttyplc");
+    // By another process, since a file that one of our forks has open for writing cannot be run.
+    succeeds(Command::new("cp").arg(ttyplc().get_program()).arg(&copy));
+    let mut command = Command::new("prlimit");
+    command.arg("--rtprio=0").arg(copy);
+    if nix::unistd::geteuid().is_root() {
+        command.uid(65534).gid(65534);
+    }
+    command
 }
 
 fn report(command: &Command, output: &Output) -> String {

@@ -11,11 +11,13 @@ mod names;
 mod plan;
 mod port;
 mod protocols;
+pub mod reserved;
 mod siemens;
 mod tree;
 mod uss;
 
 pub use error::ConfigError;
 pub use keys::closest;
+pub use names::identifier;
 pub use plan::{ImagePlan, Plan, is_image_name};
 pub use port::{PortPlan, Scheduling};

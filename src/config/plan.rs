@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::error::{ConfigError, Result};
 use super::keys::Keys;
-use super::names::Unique;
+use super::names::{Identifiers, Unique};
 use super::port::PortPlan;
 use super::{file, tree};
 use crate::protocol::parse_integer;
@@ -83,12 +83,12 @@ impl Plan {
 
     fn add_port(&mut self, keys: &Keys<'_>, totals: &mut Totals) -> Result<()> {
         let (port, remarks) = PortPlan::read(keys)?;
-        totals.ports.add("name", &port.name, keys.line("name"))?;
+        self.warnings.extend(totals.ports.add(&port.name, keys.line("name"))?);
         let device = port.line.device.canonicalize().unwrap_or_else(|_| port.line.device.clone());
         totals.devices.add("device", &device.to_string_lossy(), keys.line("device"))?;
         totals.grow(0, port.channel.capacity * (port.channel.queue + 2), keys.line("queue"))?;
         for (variable, line) in port.variables.iter().zip(&remarks.variable_lines) {
-            totals.variables.add("name", &variable.name, *line)?;
+            self.warnings.extend(totals.variables.add(&variable.name, *line)?);
             totals.grow(1, variable.size(), *line)?;
         }
 
@@ -125,9 +125,9 @@ impl PortPlan {
 
 #[derive(Default)]
 struct Totals {
-    ports: Unique,
+    ports: Identifiers,
     devices: Unique,
-    variables: Unique,
+    variables: Identifiers,
     count: usize,
     data: usize,
 }

@@ -95,14 +95,14 @@ fn only_neighbours_of_one_unit_table_and_period_are_merged() {
 
 #[test]
 fn a_long_variable_is_split_between_values_and_stored_whole() {
-    let mut port = master("retries = 0", &[read("long", 1, 0, "type = 'u32', count = 100, period_ms = 5000")]);
+    let mut port = master("retries = 0", &[read("large", 1, 0, "type = 'u32', count = 100, period_ms = 5000")]);
     let part = |count: usize| format!("01 03 {:02X} {}", 2 * count, "11 ".repeat(2 * count));
     port.asks("01 03 00 00 00 7C", &part(124));
     port.sends("01 03 00 7C 00 4C");
     port.asks("01 03 00 00 00 7C", &part(124));
-    assert_eq!((port.quality("long"), port.value("long")), (Quality::Timeout, &[0; 400][..]));
+    assert_eq!((port.quality("large"), port.value("large")), (Quality::Timeout, &[0; 400][..]));
     port.asks("01 03 00 7C 00 4C", &part(76));
-    assert_eq!((port.condition("long").updates, port.value("long")), (1, &[0x11; 400][..]));
+    assert_eq!((port.condition("large").updates, port.value("large")), (1, &[0x11; 400][..]));
 }
 
 #[test]

@@ -3,9 +3,9 @@
 use crate::partner::*;
 
 const MEMORY: &str = r#"serve = [
-    {name = "long", db = 10, address = 0, count = 2048, type = "u16"},
-    {name = "real", db = 1, address = 1, type = "f32"},
-    {name = "word", db = 1, address = 0},
+    {name = "large", db = 10, address = 0, count = 2048, type = "u16"},
+    {name = "ratio", db = 1, address = 1, type = "f32"},
+    {name = "single", db = 1, address = 0},
     {name = "swapped", db = 1, address = 3, order = "badc"},
     {name = "apart", db = 1, address = 5},
     {name = "fixed", db = 2, address = 0, read_only = true},
@@ -39,7 +39,7 @@ fn mid_send(keys: &str) -> Port {
 
 #[track_caller]
 fn assert_untouched_and_working(port: &mut Port) {
-    assert!(port.value("long").iter().all(|byte| *byte == 0));
+    assert!(port.value("large").iter().all(|byte| *byte == 0));
     ask(port, "00 00 45 44 0A 00 00 01 FF FF", "00 00 00 00 00 00");
 }
 
@@ -50,24 +50,24 @@ fn every_area_is_served() {
         port.set(name, &[0x12, 0x34]);
         ask(&mut port, &format!("00 00 45 {header} 00 02 FF FF"), "00 00 00 00 12 34");
     }
-    for (name, header) in [("word", "44 01 00"), ("dx", "58 01 00"), ("z", "5A 00 01"), ("t", "54 00 01")] {
+    for (name, header) in [("single", "44 01 00"), ("dx", "58 01 00"), ("z", "5A 00 01"), ("t", "54 00 01")] {
         port.set_words(name, &[0x5678]);
         ask(&mut port, &format!("00 00 45 {header} 00 01 FF 1F"), "00 00 00 00 56 78");
     }
     ask(&mut port, "00 00 4F 44 01 00 00 01 FF FF 10 03", "00 00 00 00");
-    assert_eq!((port.words("dx"), port.words("word")), (vec![0x1003], vec![0x5678]));
+    assert_eq!((port.words("dx"), port.words("single")), (vec![0x1003], vec![0x5678]));
 }
 
 #[test]
 fn a_job_spans_variables_and_parts_of_them() {
     let mut port = passive("");
     ask(&mut port, "00 00 41 44 01 00 00 04 FF FF 00 07 3F C0 00 00 12 34", "00 00 00 00");
-    assert_eq!((port.words("word"), port.words("swapped")), (vec![7], vec![0x3412]));
-    assert_eq!(port.value("real"), 1.5f32.to_ne_bytes());
+    assert_eq!((port.words("single"), port.words("swapped")), (vec![7], vec![0x3412]));
+    assert_eq!(port.value("ratio"), 1.5f32.to_ne_bytes());
     ask(&mut port, "00 00 41 44 01 02 00 01 FF FF AB CD", "00 00 00 00");
-    assert_eq!(port.value("real"), 0x3FC0_ABCDu32.to_ne_bytes());
+    assert_eq!(port.value("ratio"), 0x3FC0_ABCDu32.to_ne_bytes());
     ask(&mut port, "00 00 45 44 01 02 00 02 FF FF", "00 00 00 00 AB CD 12 34");
-    assert_eq!((port.condition("word").updates, port.condition("apart").updates), (1, 0));
+    assert_eq!((port.condition("single").updates, port.condition("apart").updates), (1, 0));
 }
 
 #[test]
@@ -75,14 +75,14 @@ fn a_long_send_arrives_whole_and_a_long_fetch_is_one_snapshot() {
     let mut port = passive("");
     let data = pattern(4096);
     for (index, piece) in data.chunks(128).enumerate() {
-        assert_eq!(port.condition("long").updates, 0);
+        assert_eq!(port.condition("large").updates, 0);
         port.give(&join(if index == 0 { "00 00 41 44 0A 00 08 00 FF FF" } else { "FF 00 41 44" }, piece));
         port.accept(&[if index == 0 { 0 } else { 0xFF }, 0, 0, 0]);
     }
-    assert_eq!((port.condition("long").updates, port.words("long")[1]), (1, 0x0203));
+    assert_eq!((port.condition("large").updates, port.words("large")[1]), (1, 0x0203));
     for (index, piece) in data.chunks(128).enumerate() {
         port.give(&hex(if index == 0 { "00 00 45 44 0A 00 08 00 FF FF" } else { "FF 00 45 44" }));
-        port.set_words("long", &[0xDEAD; 2048]);
+        port.set_words("large", &[0xDEAD; 2048]);
         port.accept(&join(if index == 0 { "00 00 00 00" } else { "FF 00 00 00" }, piece));
     }
     assert!(!port.engine.is_busy());
@@ -197,14 +197,14 @@ fn a_coordination_flag_locks_until_the_host_clears_it() {
     ask(&mut port, "00 00 41 44 01 00 00 01 06 04 00 02", "00 00 00 32");
     ask(&mut port, "00 00 45 44 01 00 00 01 06 14", "00 00 00 32");
     ask(&mut port, "00 00 45 4D 00 06 00 01 FF FF", "00 00 00 00 10");
-    assert_eq!((port.words("word"), port.words("lock.jobs")), (vec![1], vec![1]));
+    assert_eq!((port.words("single"), port.words("lock.jobs")), (vec![1], vec![1]));
 
     port.set_words("lock.done", &[1]);
     ask(&mut port, "00 00 41 44 01 00 00 01 06 04 00 02", "00 00 00 00");
     // A host that has not yet seen the second job clears the first once more.
     port.set_words("lock.done", &[1]);
     ask(&mut port, "00 00 41 44 01 00 00 01 06 04 00 03", "00 00 00 32");
-    assert_eq!((port.words("word"), port.words("lock.jobs"), port.words("other.jobs")), (vec![2], vec![2], vec![0]));
+    assert_eq!((port.words("single"), port.words("lock.jobs"), port.words("other.jobs")), (vec![2], vec![2], vec![0]));
 }
 
 #[test]

@@ -528,6 +528,13 @@ typedef struct ttyplc_port_t ttyplc_port_t;
 typedef struct ttyplc_variable_t ttyplc_variable_t;
 
 /**
+ * The cause and cure of a failed set-up call. Empty after one that succeeded.
+ */
+typedef struct ttyplc_message_t {
+    char text[1024];
+} ttyplc_message_t;
+
+/**
  * Why a send, a reception or a variable failed. Codes from C0000000 hex are Hilscher's. Codes
  * from E0000000 are ttyplc's: the upper half names a family, the lower half the cause in it.
  */
@@ -733,13 +740,6 @@ typedef struct ttyplc_reading_t {
 } ttyplc_reading_t;
 
 /**
- * The cause and cure of a failed set-up call. Empty after one that succeeded.
- */
-typedef struct ttyplc_message_t {
-    char text[1024];
-} ttyplc_message_t;
-
-/**
  * A variable's name and shape.
  */
 typedef struct ttyplc_variable_info_t {
@@ -833,6 +833,12 @@ typedef struct ttyplc_drive_t {
     struct ttyplc_variable_t *result;
     uint32_t state[10];
 } ttyplc_drive_t;
+
+/**
+ * Set-up. Says what became of TTYPLC_AUTOSTART when the library was loaded: TTYPLC_OK if its driver
+ * runs, TTYPLC_ERROR_NO_IMAGE if the variable was not set or was ignored, or else why the start failed.
+ */
+int ttyplc_autostart_result(struct ttyplc_message_t *message);
 
 /**
  * Scan; rings. In the manner of SER_SND: hands a copy of a telegram to the driver. Gives

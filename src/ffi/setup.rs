@@ -2,8 +2,10 @@
 
 use std::ffi::{CStr, OsStr, c_char, c_int};
 use std::os::unix::ffi::OsStrExt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
 
+use super::autostart;
 use super::guard::{Message, handle_place, scan, set_up, text};
 use super::handles::{ImageHandle, Kind, PortHandle, Tagged, VariableHandle, get, lock};
 use crate::{Driver, Error, Image, Named, Plan, SetupError, ValueType};
@@ -22,12 +24,23 @@ static OPEN: Mutex<Vec<Arc<Tagged<ImageHandle>>>> = Mutex::new(Vec::new());
 static AT_EXIT: extern "C" fn() = at_exit;
 
 extern "C" fn at_exit() {
+    // Newest first: a host's last outputs need the driver that was started before it attached.
     scan(|| {
-        // In a forked child the lock may be held by a thread that does not exist there.
-        let open = OPEN.try_lock().map_err(|_| Error::Concurrent)?.clone();
-        open.iter().for_each(|image| image.shut_down());
+        lock_at_exit(&OPEN)?.clone().iter().rev().for_each(|image| image.shut_down());
         Ok(())
     });
+    scan(autostart::end);
+}
+
+/// The lock's holder may never let go: a signal handler has interrupted it, or a fork has left it behind.
+pub(super) fn lock_at_exit<T>(mutex: &Mutex<T>) -> Result<MutexGuard<'_, T>, Error> {
+    let attempt = |_| mutex.try_lock().inspect_err(|_| std::thread::sleep(Duration::from_millis(1))).ok();
+    (0..100).find_map(attempt).ok_or(Error::Concurrent)
+}
+
+/// A static link keeps only what is referred to. Whoever calls this gets the exit handler and the constructor.
+pub(super) fn link_handlers() {
+    std::hint::black_box((&AT_EXIT, autostart::ttyplc_autostart_result as unsafe extern "C" fn(_) -> _));
 }
 
 /// The body of the three calls that give an image handle.
@@ -49,8 +62,7 @@ unsafe fn open(
             if flags & TTYPLC_OBSERVE == 0 {
                 opened.claim_all()?;
             }
-            // A static link keeps only what is referred to.
-            std::hint::black_box(&AT_EXIT);
+            link_handlers();
             *place = opened.handle();
             lock(&OPEN).push(opened);
             Ok(())
@@ -111,7 +123,7 @@ pub extern "C" fn ttyplc_close(image: *mut ImageHandle) -> c_int {
         let mut open = lock(&OPEN);
         let missing = if image.is_null() { Error::Null } else { Error::Handle };
         let index = open.iter().position(|each| each.handle() == image).ok_or(missing)?;
-        let image = open.swap_remove(index);
+        let image = open.remove(index);
         drop(open);
         image.shut_down();
         Ok(())

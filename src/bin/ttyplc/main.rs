@@ -6,6 +6,7 @@ mod doctor;
 mod get;
 mod layout;
 mod manual;
+mod no_autostart;
 mod param;
 mod recv;
 mod run;

@@ -1,6 +1,8 @@
 //! `ttyplc run`: the driver in a process of its own.
 
 use std::io::{self, Write};
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -31,6 +33,9 @@ pub fn run(args: &Args) -> Result<()> {
 fn report(image: &Image, name: &str) {
     let ports: Vec<_> = image.ports().collect();
     let _ = writeln!(io::stdout(), "ready: image {name}, {} port(s)", ports.len());
+    if let Err(error) = tell_systemd() {
+        let _ = writeln!(io::stderr(), "cannot tell systemd that the image is ready: {error}");
+    }
     let mut known: Vec<_> = ports.iter().map(Known::new).collect();
     loop {
         for (port, known) in ports.iter().zip(&mut known) {
@@ -40,6 +45,16 @@ fn report(image: &Image, name: &str) {
         }
         std::thread::sleep(Duration::from_millis(250));
     }
+}
+
+/// For a unit of `Type=notify`.
+fn tell_systemd() -> io::Result<()> {
+    let Some(socket) = std::env::var_os("NOTIFY_SOCKET") else { return Ok(()) };
+    let address = match socket.as_encoded_bytes() {
+        [b'@', name @ ..] => SocketAddr::from_abstract_name(name)?,
+        _ => SocketAddr::from_pathname(&socket)?,
+    };
+    UnixDatagram::unbound()?.send_to_addr(b"READY=1", &address).map(drop)
 }
 
 /// What has been said of a port so far.

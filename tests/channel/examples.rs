@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::support::pty::{Pty, Wire};
-use crate::support::rig::{ROOT, Rig, c_program, port, succeeds};
+use crate::support::rig::{ROOT, Rig, c_program, port, succeeds, valgrind};
 
 #[test]
 fn a_program_with_only_shared_memory_walks_the_manuals_tables() {
@@ -16,7 +16,7 @@ fn a_program_with_only_shared_memory_walks_the_manuals_tables() {
 
     let _driver = rig.run();
     let offsets = ["out", "in"].map(|side| rig.layout()["ports"][0]["channel"][side].to_string());
-    let report = succeeds(Command::new(program).arg(&rig.name).args(offsets).arg(&wire.links[1]));
+    let report = succeeds(valgrind(program).arg(&rig.name).args(offsets).arg(&wire.links[1]));
     assert_eq!(report.lines().count(), 12, "{report}");
 }
 

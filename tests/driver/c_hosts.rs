@@ -6,20 +6,10 @@ use nix::sys::signal::{Signal, kill};
 use serde_json::json;
 
 use crate::device::*;
-use crate::support::peers::{Partner, Pymodbus};
+use crate::support::demo::demo_rig;
+use crate::support::peers::Partner;
 use crate::support::pty::Wire;
 use crate::support::rig::{ROOT, Rig, c_program, library_directory, port, succeeds, ttyplc, until};
-
-/// The demo's configuration against pymodbus, with time to spare for a noisy machine.
-fn demo_rig() -> (Wire, Pymodbus, Rig) {
-    let wire = Wire::start(2, "--baud 19200");
-    let slave = Pymodbus::rtu(&wire.links[1], &[1]);
-    slave.set_typed(1, "input", 0, "f32", "abcd", json!([230.5, 229.5, 231.0]));
-    let text = std::fs::read_to_string(format!("{ROOT}/c-examples/demo/line1.toml")).unwrap();
-    let ports = text[text.find("[[port]]").unwrap()..].replace("/dev/ttyUSB0", wire.links[0].to_str().unwrap());
-    let rig = Rig::new(&format!("watchdog_ms = 5000\nclose_timeout_ms = 20000\n{ports}"));
-    (wire, slave, rig)
-}
 
 #[test]
 fn the_poll_example_reads_and_writes_pymodbus_in_process_and_attached() {
@@ -39,11 +29,13 @@ fn the_poll_example_reads_and_writes_pymodbus_in_process_and_attached() {
 fn the_readme_example_sets_the_register_from_the_voltage() {
     let (_wire, slave, rig) = demo_rig();
     let mut host = Command::new("sh");
-    host.args(["-c", "echo ready; exec \"$0\" \"$1\""]).arg(c_program("c-examples/first").get_program());
-    let _host = Partner::start(host.arg(&rig.config).env_remove("LD_LIBRARY_PATH"));
+    let first = c_program("c-examples/first");
+    host.args(["-c", "echo ready; exec \"$@\"", "sh"]).arg(first.get_program()).args(first.get_args());
+    let mut host = Partner::start(host.arg(&rig.config).env_remove("LD_LIBRARY_PATH"));
     until("1500", || slave.get(1, "holding", 10, 1) == [1500]);
     slave.set_typed(1, "input", 0, "f32", "abcd", json!([100.0]));
     until("0", || slave.get(1, "holding", 10, 1) == [0]);
+    assert_eq!(host.stop(Signal::SIGTERM).code(), None);
 }
 
 #[test]

@@ -84,12 +84,24 @@ impl Partner {
     #[track_caller]
     pub fn stop(&mut self, signal: Signal) -> ExitStatus {
         kill(self.pid(), signal).unwrap();
+        self.wait(signal.as_str())
+    }
+
+    /// Closes its input, and waits for its end.
+    #[track_caller]
+    pub fn finish(&mut self) -> ExitStatus {
+        self.child.stdin.take();
+        self.wait("the end of its input")
+    }
+
+    #[track_caller]
+    fn wait(&mut self, cause: &str) -> ExitStatus {
         let limit = Instant::now() + Self::PATIENCE;
         loop {
             if let Some(status) = self.child.try_wait().unwrap() {
                 return status;
             }
-            assert!(Instant::now() < limit, "the partner ignored {signal}");
+            assert!(Instant::now() < limit, "the partner ignored {cause}");
             std::thread::sleep(Duration::from_millis(2));
         }
     }

@@ -145,14 +145,35 @@ pub fn library_directory() -> PathBuf {
     std::env::var_os("TTYPLC_TEST_LIBRARY").map_or_else(own, |directory| Path::new(ROOT).join(directory))
 }
 
-/// Has the Makefile build a C program, such as `"c-examples/poll"` or `"tests/c/misuse"`.
+/// A program that tests need, and that is not fetched for them.
+#[track_caller]
+pub fn tool(name: &str, debian_package: &str) -> Command {
+    let is_there = std::env::split_paths(&std::env::var_os("PATH").unwrap()).any(|path| path.join(name).is_file());
+    assert!(is_there, "this test needs `{name}`: install it, on Debian with `apt-get install {debian_package}`");
+    Command::new(name)
+}
+
+/// Under `make test`, the program under Valgrind: a bad access or a leak ends it with status 99.
+/// The debug library would be too slow for that, so otherwise it is the program alone.
+#[track_caller]
+pub fn valgrind(program: impl AsRef<std::ffi::OsStr>) -> Command {
+    if std::env::var_os("TTYPLC_TEST_LIBRARY").is_none() {
+        return Command::new(program);
+    }
+    let mut command = tool("valgrind", "valgrind");
+    command.args(["-q", "--error-exitcode=99", "--exit-on-first-error=yes", "--fair-sched=yes", "--leak-check=full"]);
+    command.args(["--show-leak-kinds=definite,indirect", "--errors-for-leak-kinds=definite,indirect"]).arg(program);
+    command
+}
+
+/// Has the Makefile build a C program, such as `"c-examples/poll"` or `"tests/c/misuse"`. Examples get [`valgrind`].
 #[track_caller]
 pub fn c_program(source: &str) -> Command {
     let (library, program) = (library_directory(), library_directory().join("c").join(source));
     let mut make = Command::new("flock");
     make.arg(&library).args(["make", "-s", "-C", ROOT]).arg(format!("BUILD={}", library.display())).arg(&program);
     succeeds(make.env_remove("MAKEFLAGS"));
-    let mut command = Command::new(program);
+    let mut command = if source.starts_with("c-examples/") { valgrind(program) } else { Command::new(program) };
     // Cargo points this at its own build, which would win over the program's run path.
     command.env_remove("LD_LIBRARY_PATH");
     command

@@ -20,10 +20,11 @@ fn ended(drive: &mut Drive) -> Result<Answer, Fault> {
 fn the_c_example_starts_a_drive_changes_its_speed_and_freezes_into_the_stop_word() {
     let bench = Bench::start();
     let rig = bench.rig("watchdog_ms = 2000");
-    let example = Partner::start(c_program("c-examples/drive").arg(&rig.config));
+    let mut example = Partner::start(c_program("c-examples/drive").arg(&rig.config));
     assert_eq!(example.line(), "at full speed; the scan is frozen until you press Enter");
     until("the stop word", || bench.commands().len() == 4);
     assert!(example.ask("").contains("watchdog has tripped"));
+    assert!(example.finish().success());
     assert_eq!(bench.commands(), [[0x047E, 0], [0x047F, 0x2000], [0x047F, 0x4000], [0x047E, 0]]);
 }
 

@@ -9,7 +9,7 @@ use nix::errno::Errno;
 use nix::fcntl::{OFlag, posix_fallocate};
 use nix::sys::mman::shm_unlink;
 use nix::sys::signal::{SigSet, SigmaskHow};
-use nix::unistd::{Group, geteuid};
+use nix::unistd::{Group, getegid, geteuid};
 
 use super::format::*;
 use super::{Layout, Lock, Mapping, Memory};
@@ -60,6 +60,8 @@ impl OwnedImage {
 
     fn set_permissions(&self, plan: &ImagePlan) -> Result<(), SetupError> {
         let file = self.memory.mapping.file();
+        // An image that is taken over may have been given to a group that is no longer wanted.
+        let _ = fchown(file, None, Some(getegid().as_raw()));
         if let Some(group) = &plan.group {
             let fail = |why: &str| Error::Unsupported.because(format!("`group` {group:?} under [image] {why}"));
             let known = Group::from_name(group).ok().flatten().map(|group| group.gid.as_raw());

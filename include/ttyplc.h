@@ -29,120 +29,76 @@
 extern "C" {
 #endif
 
-/**
- * An option for ttyplc_send(): expect no reply to this telegram.
- */
-#define TTYPLC_NO_REPLY 1
-
-/**
- * An option for ttyplc_send(): pass on any reply with a right checksum, unchecked against the request.
- */
-#define TTYPLC_UNCHECKED 2
-
-/**
- * A flag for ttyplc_exch(): the table is constant, like %KW, so it can only send.
- */
-#define TTYPLC_EXCH_CONSTANT 1
-
-/**
- * The call did what it says; a send has left the line. Errors are negative.
- */
+// The call did what it says; a send has left the line. Errors are negative.
 #define TTYPLC_OK 0
 
-/**
- * The driver will take the job. Nothing has been sent yet.
- */
+// The driver will take the job. Nothing has been sent yet.
 #define TTYPLC_ACCEPTED 1
 
-/**
- * The job has not ended.
- */
+// The job has not ended.
 #define TTYPLC_RUNNING 2
 
-/**
- * No telegram waits.
- */
+// No telegram waits.
 #define TTYPLC_EMPTY 3
 
-/**
- * The `kind` of an RK512 job that writes to the partner: the letter S.
- */
-#define TTYPLC_RK512_SEND 83
-
-/**
- * The `kind` of an RK512 job that reads from the partner: the letter F.
- */
-#define TTYPLC_RK512_FETCH 70
-
-/**
- * The age of a value that has never come.
- */
-#define TTYPLC_NEVER 0xFFFFFFFFu
-
-/**
- * A flag for opening and attaching: claim no port. Such a host only reads, until ttyplc_claim().
- */
+// A flag for opening and attaching: claim no port. Such a host only reads, until ttyplc_claim().
 #define TTYPLC_OBSERVE 1
 
-/**
- * For ttyplc_find_variable(): a variable of any type will do.
- */
+// For ttyplc_find_variable(): a variable of any type will do.
 #define TTYPLC_TYPE_ANY 0xFFFFFFFFu
 
-/**
- * A drive's setpoint or actual value of 100 %. The word has a sign.
- */
+// The age of a value that has never come.
+#define TTYPLC_NEVER 0xFFFFFFFFu
+
+// An option for ttyplc_send(): expect no reply to this telegram.
+#define TTYPLC_NO_REPLY 1
+
+// An option for ttyplc_send(): pass on any reply with a right checksum, unchecked against the request.
+#define TTYPLC_UNCHECKED 2
+
+// A flag for ttyplc_exch(): the table is constant, like %KW, so it can only send.
+#define TTYPLC_EXCH_CONSTANT 1
+
+// The `kind` of an RK512 job that writes to the partner: the letter S.
+#define TTYPLC_RK512_SEND 83
+
+// The `kind` of an RK512 job that reads from the partner: the letter F.
+#define TTYPLC_RK512_FETCH 70
+
+// A drive's setpoint or actual value of 100 %. The word has a sign.
 #define TTYPLC_USS_100_PERCENT 0x4000
 
-/**
- * Control word: ramp down and stay ready. Send it until the drive is ready to switch on.
- */
+// Control word: ramp down and stay ready. Send it until the drive is ready to switch on.
 #define TTYPLC_USS_STOP 0x047E
 
-/**
- * Control word: run at the setpoint.
- */
+// Control word: run at the setpoint.
 #define TTYPLC_USS_RUN 0x047F
 
-/**
- * Control bit: on. Without it the drive ramps down (OFF1).
- */
+// Control bit: on. Without it the drive ramps down (OFF1).
 #define TTYPLC_USS_CONTROL_ON 1
 
-/**
- * Control bit: without it the drive coasts (OFF2).
- */
+// Control bit: without it the drive coasts (OFF2).
 #define TTYPLC_USS_CONTROL_NO_COAST 2
 
-/**
- * Control bit: without it the drive makes a quick stop (OFF3).
- */
+// Control bit: without it the drive makes a quick stop (OFF3).
 #define TTYPLC_USS_CONTROL_NO_QUICK_STOP 4
 
 #define TTYPLC_USS_CONTROL_ENABLE_OPERATION 8
 
 #define TTYPLC_USS_CONTROL_ENABLE_RAMP 16
 
-/**
- * Control bit: without it the ramp is frozen.
- */
+// Control bit: without it the ramp is frozen.
 #define TTYPLC_USS_CONTROL_CONTINUE_RAMP 32
 
 #define TTYPLC_USS_CONTROL_ENABLE_SETPOINT 64
 
-/**
- * Control bit: its rising edge acknowledges a fault.
- */
+// Control bit: its rising edge acknowledges a fault.
 #define TTYPLC_USS_CONTROL_ACKNOWLEDGE 128
 
-/**
- * Control bit: without it the drive ignores the process data, and does not stop.
- */
+// Control bit: without it the drive ignores the process data, and does not stop.
 #define TTYPLC_USS_CONTROL_BY_PLC 0x0400
 
-/**
- * Control bit of the G120; other drives may differ.
- */
+// Control bit of the G120; other drives may differ.
 #define TTYPLC_USS_CONTROL_REVERSE 0x0800
 
 #define TTYPLC_USS_STATUS_READY_TO_SWITCH_ON 1
@@ -157,9 +113,7 @@ extern "C" {
 
 #define TTYPLC_USS_STATUS_NO_QUICK_STOP 32
 
-/**
- * Status bit: the drive needs TTYPLC_USS_STOP before it can be switched on.
- */
+// Status bit: the drive needs TTYPLC_USS_STOP before it can be switched on.
 #define TTYPLC_USS_STATUS_INHIBITED 64
 
 #define TTYPLC_USS_STATUS_WARNING 128
@@ -170,90 +124,52 @@ extern "C" {
 
 #define TTYPLC_USS_STATUS_SPEED_REACHED 0x0400
 
-/**
- * An option for ttyplc_uss_read() and ttyplc_uss_write(): the parameter is an array. An index above 0 says so too.
- */
+// An option for ttyplc_uss_read() and ttyplc_uss_write(): the parameter is an array. An index above 0 says so too.
 #define TTYPLC_USS_ARRAY 0x0100
 
-/**
- * An option for ttyplc_uss_write(): store the value in a Siemens drive's EEPROM. On NORD drives it means the opposite.
- */
+// An option for ttyplc_uss_write(): store the value in a Siemens drive's EEPROM. On NORD drives it means the opposite.
 #define TTYPLC_USS_EEPROM 0x0200
 
-/**
- * How far a variable's value can be trusted. Whatever it says, the last value stays.
- */
+// How far a variable's value can be trusted. Whatever it says, the last value stays.
 typedef uint32_t ttyplc_quality;
 enum {
-    /**
-     * No value has come yet; for an output, the device has not confirmed this value.
-     */
+    // No value has come yet; for an output, the device has not confirmed this value.
     TTYPLC_QUALITY_PENDING = 0,
-    /**
-     * The value is fresh; for an output, the device has confirmed it.
-     */
+    // The value is fresh; for an output, the device has confirmed it.
     TTYPLC_QUALITY_GOOD = 1,
-    /**
-     * The device does not answer.
-     */
+    // The device does not answer.
     TTYPLC_QUALITY_TIMEOUT = 2,
-    /**
-     * The device answered with an error.
-     */
+    // The device answered with an error.
     TTYPLC_QUALITY_REFUSED = 3,
-    /**
-     * The serial device is gone.
-     */
+    // The serial device is gone.
     TTYPLC_QUALITY_LINK_DOWN = 4,
-    /**
-     * The answer was damaged, or did not fit the request.
-     */
+    // The answer was damaged, or did not fit the request.
     TTYPLC_QUALITY_BAD_REPLY = 5,
-    /**
-     * Nothing failed, but the value is older than it may be.
-     */
+    // Nothing failed, but the value is older than it may be.
     TTYPLC_QUALITY_STALE = 6,
-    /**
-     * The port is stopped or tripped, and does not exchange this variable.
-     */
+    // The port is stopped or tripped, and does not exchange this variable.
     TTYPLC_QUALITY_STOPPED = 7,
-    /**
-     * The driver or the port's thread has ended, or shows no sign of life.
-     */
+    // The driver or the port's thread has ended, or shows no sign of life.
     TTYPLC_QUALITY_DRIVER_LOST = 8,
 };
 
-/**
- * Which way a variable's values go.
- */
+// Which way a variable's values go.
 typedef uint32_t ttyplc_access;
 enum {
-    /**
-     * An input: from the wire to the host.
-     */
+    // An input: from the wire to the host.
     TTYPLC_ACCESS_READ = 0,
-    /**
-     * An output: from the host to the wire.
-     */
+    // An output: from the host to the wire.
     TTYPLC_ACCESS_WRITE = 1,
-    /**
-     * Both the bus and the host may write it; the later write wins.
-     */
+    // Both the bus and the host may write it; the later write wins.
     TTYPLC_ACCESS_SERVE = 2,
-    /**
-     * A job: each write by the host is carried out at most once, and never repeated.
-     */
+    // A job: each write by the host is carried out at most once, and never repeated.
     TTYPLC_ACCESS_COMMAND = 3,
 };
 
-/**
- * The type of a variable's elements. In the image they are in the host's byte order.
- */
+// The type of a variable's elements. In the image they are in the host's byte order.
 typedef uint32_t ttyplc_type;
 enum {
-    /**
-     * One byte: 0 is false, anything else true.
-     */
+    // One byte: 0 is false, anything else true.
     TTYPLC_TYPE_BOOL = 0,
     TTYPLC_TYPE_U8 = 1,
     TTYPLC_TYPE_U16 = 2,
@@ -266,837 +182,502 @@ enum {
     TTYPLC_TYPE_F64 = 9,
 };
 
-/**
- * Whether the host's outputs count.
- */
+// Whether the host's outputs count.
 typedef uint32_t ttyplc_state;
 enum {
     TTYPLC_STATE_RUN = 0,
-    /**
-     * The host said STOP or closed: safe values go out, and then Modbus and RK512 fall silent.
-     */
+    // The host said STOP or closed: safe values go out, and then Modbus and RK512 fall silent.
     TTYPLC_STATE_STOP = 1,
-    /**
-     * The watchdog expired: safe values go out, and inputs are still read.
-     */
+    // The watchdog expired: safe values go out, and inputs are still read.
     TTYPLC_STATE_TRIPPED = 2,
 };
 
-/**
- * Whether a port has its serial device, or else why not. The driver keeps trying to open it.
- */
+// Whether a port has its serial device, or else why not. The driver keeps trying to open it.
 typedef uint32_t ttyplc_link;
 enum {
-    /**
-     * The port's thread has ended or failed.
-     */
+    // The port's thread has ended or failed.
     TTYPLC_LINK_CLOSED = 0,
     TTYPLC_LINK_UP = 1,
     TTYPLC_LINK_MISSING = 2,
-    /**
-     * Another program has the device.
-     */
+    // Another program has the device.
     TTYPLC_LINK_BUSY = 3,
     TTYPLC_LINK_FORBIDDEN = 4,
-    /**
-     * The device does not take the settings.
-     */
+    // The device does not take the settings.
     TTYPLC_LINK_UNSUPPORTED = 5,
 };
 
-/**
- * Who may speak when on a channel.
- */
+// Who may speak when on a channel.
 typedef uint32_t ttyplc_mode;
 enum {
-    /**
-     * Either side, at any time.
-     */
+    // Either side, at any time.
     TTYPLC_MODE_DUPLEX = 0,
     TTYPLC_MODE_SEND_ONLY = 1,
     TTYPLC_MODE_RECEIVE_ONLY = 2,
-    /**
-     * The host asks, and each request gets one answer.
-     */
+    // The host asks, and each request gets one answer.
     TTYPLC_MODE_CLIENT = 3,
-    /**
-     * The partner asks, and the host answers.
-     */
+    // The partner asks, and the host answers.
     TTYPLC_MODE_SERVER = 4,
 };
 
-/**
- * Whether a device answers.
- */
+// Whether a device answers.
 typedef uint32_t ttyplc_device;
 enum {
-    /**
-     * It has neither answered nor been given up on.
-     */
+    // It has neither answered nor been given up on.
     TTYPLC_DEVICE_UNKNOWN = 0,
     TTYPLC_DEVICE_ALIVE = 1,
-    /**
-     * It failed too often in a row, and is only probed.
-     */
+    // It failed too often in a row, and is only probed.
     TTYPLC_DEVICE_DEAD = 2,
 };
 
-/**
- * Why a call failed. The numbers never change.
- */
+// Why a call failed. The numbers never change.
 typedef int32_t ttyplc_error;
 enum {
-    /**
-     * A pointer that must not be NULL is NULL.
-     */
+    // A pointer that must not be NULL is NULL.
     TTYPLC_ERROR_NULL = -1,
-    /**
-     * The handle is of another kind.
-     */
+    // The handle is of another kind.
     TTYPLC_ERROR_HANDLE = -2,
-    /**
-     * The buffer or struct has the wrong size.
-     */
+    // The buffer or struct has the wrong size.
     TTYPLC_ERROR_SIZE = -3,
-    /**
-     * An argument is out of range.
-     */
+    // An argument is out of range.
     TTYPLC_ERROR_ARGUMENT = -4,
-    /**
-     * The configuration is wrong.
-     */
+    // The configuration is wrong.
     TTYPLC_ERROR_CONFIG = -5,
     TTYPLC_ERROR_DEVICE_MISSING = -6,
     TTYPLC_ERROR_DEVICE_BUSY = -7,
     TTYPLC_ERROR_DEVICE_FORBIDDEN = -8,
-    /**
-     * A setting cannot be had: a rate, an RS-485 mode, a priority, a CPU.
-     */
+    // A setting cannot be had: a rate, an RS-485 mode, a priority, a CPU.
     TTYPLC_ERROR_UNSUPPORTED = -9,
-    /**
-     * No image has that name, or its driver is still starting.
-     */
+    // No image has that name, or its driver is still starting.
     TTYPLC_ERROR_NO_IMAGE = -10,
-    /**
-     * The image is damaged, or has another format version.
-     */
+    // The image is damaged, or has another format version.
     TTYPLC_ERROR_BAD_IMAGE = -11,
-    /**
-     * Another driver runs this image.
-     */
+    // Another driver runs this image.
     TTYPLC_ERROR_IMAGE_IN_USE = -12,
-    /**
-     * The image's owner, `mode` and `group` do not allow this.
-     */
+    // The image's owner, `mode` and `group` do not allow this.
     TTYPLC_ERROR_IMAGE_FORBIDDEN = -13,
-    /**
-     * No port or variable has that name or index.
-     */
+    // No port or variable has that name or index.
     TTYPLC_ERROR_NOT_FOUND = -14,
-    /**
-     * The variable's type or count, or the port's protocol, is not the one expected.
-     */
+    // The variable's type or count, or the port's protocol, is not the one expected.
     TTYPLC_ERROR_TYPE = -15,
-    /**
-     * The variable is an input, or belongs to another port.
-     */
+    // The variable is an input, or belongs to another port.
     TTYPLC_ERROR_NOT_WRITABLE = -16,
-    /**
-     * Another host has claimed the port.
-     */
+    // Another host has claimed the port.
     TTYPLC_ERROR_CLAIMED = -17,
-    /**
-     * The port is not claimed, or another host has taken it over.
-     */
+    // The port is not claimed, or another host has taken it over.
     TTYPLC_ERROR_NOT_CLAIMED = -18,
-    /**
-     * The last job has not ended.
-     */
+    // The last job has not ended.
     TTYPLC_ERROR_BUSY = -19,
-    /**
-     * Another thread is in a call on the same handle. Nothing was done.
-     */
+    // Another thread is in a call on the same handle. Nothing was done.
     TTYPLC_ERROR_CONCURRENT = -20,
-    /**
-     * The job or the reception failed; the fault says why.
-     */
+    // The job or the reception failed; the fault says why.
     TTYPLC_ERROR_FAILED = -21,
-    /**
-     * No job has been started.
-     */
+    // No job has been started.
     TTYPLC_ERROR_NO_JOB = -22,
-    /**
-     * A port is in STOP.
-     */
+    // A port is in STOP.
     TTYPLC_ERROR_STOPPED = -23,
-    /**
-     * A port's watchdog has tripped.
-     */
+    // A port's watchdog has tripped.
     TTYPLC_ERROR_TRIPPED = -24,
-    /**
-     * The driver or a port's thread has ended, or shows no sign of life.
-     */
+    // The driver or a port's thread has ended, or shows no sign of life.
     TTYPLC_ERROR_DRIVER_LOST = -25,
-    /**
-     * The image has been removed or replaced: close, and attach again.
-     */
+    // The image has been removed or replaced: close, and attach again.
     TTYPLC_ERROR_REPLACED = -26,
-    /**
-     * The system refused memory, a thread or a descriptor.
-     */
+    // The system refused memory, a thread or a descriptor.
     TTYPLC_ERROR_SYSTEM = -27,
-    /**
-     * A bug in ttyplc.
-     */
+    // A bug in ttyplc.
     TTYPLC_ERROR_INTERNAL = -28,
 };
 
-/**
- * A port's counters. Each starts at 0 with the driver and wraps at 2^32.
- */
+// A port's counters. Each starts at 0 with the driver and wraps at 2^32.
 typedef uint32_t ttyplc_counter;
 enum {
     TTYPLC_COUNTER_BYTES_SENT = 0,
     TTYPLC_COUNTER_BYTES_RECEIVED = 1,
     TTYPLC_COUNTER_TELEGRAMS_SENT = 2,
-    /**
-     * Well-formed telegrams that were meant for this port.
-     */
+    // Well-formed telegrams that were meant for this port.
     TTYPLC_COUNTER_TELEGRAMS_RECEIVED = 3,
-    /**
-     * Replies or acknowledgements that did not come.
-     */
+    // Replies or acknowledgements that did not come.
     TTYPLC_COUNTER_TIMEOUTS = 4,
     TTYPLC_COUNTER_RETRIES = 5,
     TTYPLC_COUNTER_CHECKSUM_ERRORS = 6,
-    /**
-     * Telegrams that were cut off, too long, malformed, or did not fit the request.
-     */
+    // Telegrams that were cut off, too long, malformed, or did not fit the request.
     TTYPLC_COUNTER_BAD_TELEGRAMS = 7,
-    /**
-     * Exceptions, NAKs and error replies, sent or received.
-     */
+    // Exceptions, NAKs and error replies, sent or received.
     TTYPLC_COUNTER_REFUSALS = 8,
-    /**
-     * Bytes that belonged to no telegram.
-     */
+    // Bytes that belonged to no telegram.
     TTYPLC_COUNTER_NOISE_BYTES = 9,
-    /**
-     * Well-formed telegrams from or for somebody else.
-     */
+    // Well-formed telegrams from or for somebody else.
     TTYPLC_COUNTER_FOREIGN_TELEGRAMS = 10,
-    /**
-     * Telegrams pushed out of the full receive queue.
-     */
+    // Telegrams pushed out of the full receive queue.
     TTYPLC_COUNTER_LOST_TELEGRAMS = 11,
-    /**
-     * Telegrams that came while receiving was not enabled.
-     */
+    // Telegrams that came while receiving was not enabled.
     TTYPLC_COUNTER_IGNORED_TELEGRAMS = 12,
     TTYPLC_COUNTER_PARITY_ERRORS = 13,
     TTYPLC_COUNTER_FRAMING_ERRORS = 14,
     TTYPLC_COUNTER_OVERRUNS = 15,
     TTYPLC_COUNTER_BREAKS = 16,
-    /**
-     * Sends whose echo was missing or changed.
-     */
+    // Sends whose echo was missing or changed.
     TTYPLC_COUNTER_ECHO_ERRORS = 17,
-    /**
-     * Sends that flow control held back for too long.
-     */
+    // Sends that flow control held back for too long.
     TTYPLC_COUNTER_BLOCKED_SENDS = 18,
-    /**
-     * Times that the device vanished.
-     */
+    // Times that the device vanished.
     TTYPLC_COUNTER_LINK_LOSSES = 19,
     TTYPLC_COUNTER_WATCHDOG_TRIPS = 20,
 };
 
-/**
- * An open process image.
- */
+// An open process image.
 typedef struct ttyplc_image_t ttyplc_image_t;
 
-/**
- * One port of an open image.
- */
+// One port of an open image.
 typedef struct ttyplc_port_t ttyplc_port_t;
 
-/**
- * One variable of an open image.
- */
+// One variable of an open image.
 typedef struct ttyplc_variable_t ttyplc_variable_t;
 
-/**
- * The cause and cure of a failed set-up call. Empty after one that succeeded.
- */
-typedef struct ttyplc_message_t {
+// The cause and cure of a failed set-up call. Empty after one that succeeded.
+typedef struct {
     char text[1024];
 } ttyplc_message_t;
 
-/**
- * Why a send, a reception or a variable failed. Codes from C0000000 hex are Hilscher's. Codes
- * from E0000000 are ttyplc's: the upper half names a family, the lower half the cause in it.
- */
+// Why a send, a reception or a variable failed. Codes from C0000000 hex are Hilscher's. Codes
+// from E0000000 are ttyplc's: the upper half names a family, the lower half the cause in it.
 typedef uint32_t ttyplc_fault;
-/**
- * No fault.
- */
+// No fault.
 #define TTYPLC_FAULT_NONE 0
-/**
- * The telegram is too short for its protocol, or its length field is impossible.
- */
+// The telegram is too short for its protocol, or its length field is impossible.
 #define TTYPLC_FAULT_BAD_LENGTH 0xC0000007u
-/**
- * The port is in STOP, or its watchdog has tripped.
- */
+// The port is in STOP, or its watchdog has tripped.
 #define TTYPLC_FAULT_STOPPED 0xC0000180u
-/**
- * The job is not one that the protocol can carry out.
- */
+// The job is not one that the protocol can carry out.
 #define TTYPLC_FAULT_INVALID_JOB 0xC07E0001u
-/**
- * The count is above the channel's capacity.
- */
+// The count is above the channel's capacity.
 #define TTYPLC_FAULT_OVER_CAPACITY 0xC07E0002u
-/**
- * The line never fell silent, so nothing was sent.
- */
+// The line never fell silent, so nothing was sent.
 #define TTYPLC_FAULT_LINE_BUSY 0xC07E0003u
-/**
- * The telegram is longer than the protocol or the channel allows.
- */
+// The telegram is longer than the protocol or the channel allows.
 #define TTYPLC_FAULT_TOO_LONG 0xC07E0004u
-/**
- * This telegram is good, but the queue overflowed and earlier ones were lost.
- */
+// This telegram is good, but the queue overflowed and earlier ones were lost.
 #define TTYPLC_FAULT_OVERFLOW 0xC07E0005u
-/**
- * No reply came in time.
- */
+// No reply came in time.
 #define TTYPLC_FAULT_TIMEOUT 0xC07E0006u
-/**
- * The reply to the last request is still due.
- */
+// The reply to the last request is still due.
 #define TTYPLC_FAULT_REPLY_DUE 0xC07E0007u
-/**
- * The port's mode or its enable bit forbids this send.
- */
+// The port's mode or its enable bit forbids this send.
 #define TTYPLC_FAULT_DISABLED 0xC07E0009u
-/**
- * The device is gone.
- */
+// The device is gone.
 #define TTYPLC_FAULT_LINK_DOWN 0xE0000001u
-/**
- * The bytes could not leave: the partner holds CTS or has sent XOFF.
- */
+// The bytes could not leave: the partner holds CTS or has sent XOFF.
 #define TTYPLC_FAULT_SEND_BLOCKED 0xE0000002u
-/**
- * The host cancelled the job.
- */
+// The host cancelled the job.
 #define TTYPLC_FAULT_CANCELLED 0xE0000003u
-/**
- * The driver or the port restarted; the telegram may or may not have been sent.
- */
+// The driver or the port restarted; the telegram may or may not have been sent.
 #define TTYPLC_FAULT_RESTARTED 0xE0000004u
-/**
- * The checksum is wrong.
- */
+// The checksum is wrong.
 #define TTYPLC_FAULT_CHECKSUM 0xE0000005u
-/**
- * A character came with a parity or framing error, or was lost to an overrun.
- */
+// A character came with a parity or framing error, or was lost to an overrun.
 #define TTYPLC_FAULT_DAMAGED 0xE0000006u
-/**
- * The line was held in the break state.
- */
+// The line was held in the break state.
 #define TTYPLC_FAULT_BREAK 0xE0000007u
-/**
- * The telegram broke off before its end.
- */
+// The telegram broke off before its end.
 #define TTYPLC_FAULT_INCOMPLETE 0xE0000008u
-/**
- * The telegram holds a character that the protocol forbids.
- */
+// The telegram holds a character that the protocol forbids.
 #define TTYPLC_FAULT_FORBIDDEN_CHARACTER 0xE0000009u
-/**
- * The reply is well formed, but does not fit the request.
- */
+// The reply is well formed, but does not fit the request.
 #define TTYPLC_FAULT_WRONG_REPLY 0xE000000Au
-/**
- * The port's thread has failed and will not run again.
- */
+// The port's thread has failed and will not run again.
 #define TTYPLC_FAULT_PORT_FAILED 0xE000000Bu
-/**
- * The requested settings were refused; the port keeps its old ones.
- */
+// The requested settings were refused; the port keeps its old ones.
 #define TTYPLC_FAULT_BAD_SETTINGS 0xE000000Cu
-/**
- * The driver has ended, or shows no sign of life.
- */
+// The driver has ended, or shows no sign of life.
 #define TTYPLC_FAULT_DRIVER_LOST 0xE000000Du
-/**
- * The family of Modbus exceptions: the lower half is the exception code.
- */
+// The family of Modbus exceptions: the lower half is the exception code.
 #define TTYPLC_FAULT_MODBUS_EXCEPTION 0xE0010000u
-/**
- * The family of 3964(R) and RK512 faults: the lower half is Siemens' status number.
- */
+// The family of 3964(R) and RK512 faults: the lower half is Siemens' status number.
 #define TTYPLC_FAULT_SIEMENS_STATUS 0xE0020000u
-/**
- * The family of RK512 refusals: the lower half is the partner's error number.
- */
+// The family of RK512 refusals: the lower half is the partner's error number.
 #define TTYPLC_FAULT_RK512_ERROR 0xE0030000u
-/**
- * The family of USS parameter refusals: the lower half is the drive's error number.
- */
+// The family of USS parameter refusals: the lower half is the drive's error number.
 #define TTYPLC_FAULT_USS_ERROR 0xE0040000u
-/**
- * The family of other USS faults.
- */
+// The family of other USS faults.
 #define TTYPLC_FAULT_USS_LINK 0xE0050000u
 
-/**
- * A port's %MSGx block. Keep one for each port, and fill it with zeros before its first use.
- */
-typedef struct ttyplc_msg_t {
-    /**
-     * %MSGx.D: 0 while an exchange runs.
-     */
-    uint32_t done;
-    /**
-     * %MSGx.E: 1 if the last exchange failed.
-     */
-    uint32_t error;
-    /**
-     * %SW63: 0, or why it failed, from 1 to 13.
-     */
-    uint32_t code;
-    /**
-     * The cause on the line, where there is one.
-     */
-    ttyplc_fault fault;
-    /**
-     * The library's own.
-     */
-    uint32_t state[72];
-} ttyplc_msg_t;
-
-/**
- * An RK512 job, as it stands in the channel in front of its data. Set what you do not use to 0.
- */
-typedef struct ttyplc_rk512_job_t {
-    /**
-     * TTYPLC_RK512_SEND or TTYPLC_RK512_FETCH.
-     */
-    uint8_t kind;
-    /**
-     * In words: 'D' data block, 'X' extended data block, 'Z' counters, 'T' timers.
-     * In bytes: 'M' flags, 'E' inputs, 'A' outputs. A SEND goes to 'D' or 'X'.
-     */
-    uint8_t area;
-    /**
-     * The block's number.
-     */
-    uint8_t db;
-    /**
-     * The partner's CPU number, 1 to 4, or 0 for none.
-     */
-    uint8_t cpu;
-    /**
-     * In the area's words or bytes; at most 255 in a block.
-     */
-    uint16_t address;
-    /**
-     * In the area's words or bytes; at most 4096 bytes.
-     */
-    uint16_t length;
-    /**
-     * 1 to use the coordination flag that follows.
-     */
-    uint8_t use_flag;
-    uint8_t flag_byte;
-    uint8_t flag_bit;
-    uint8_t reserved;
-} ttyplc_rk512_job_t;
-
-/**
- * What comes with a variable's values, from the same instant.
- */
-typedef struct ttyplc_reading_t {
+// What comes with a variable's values, from the same instant.
+typedef struct {
     ttyplc_quality quality;
-    /**
-     * The cause of the last failure. It stays when the quality is good again.
-     */
+    // The cause of the last failure. It stays when the quality is good again.
     ttyplc_fault fault;
-    /**
-     * Since the value came from the wire or was confirmed there, or TTYPLC_NEVER.
-     */
+    // Since the value came from the wire or was confirmed there, or TTYPLC_NEVER.
     uint32_t age_ms;
-    /**
-     * How often that has happened. For a `serve` variable: how often the bus has written it.
-     */
+    // How often that has happened. For a `serve` variable: how often the bus has written it.
     uint32_t updates;
 } ttyplc_reading_t;
 
-/**
- * A variable's name and shape.
- */
-typedef struct ttyplc_variable_info_t {
+// A variable's name and shape.
+typedef struct {
     uint32_t size;
     ttyplc_access access;
     ttyplc_type value_type;
     uint32_t count;
-    /**
-     * Of all elements together.
-     */
+    // Of all elements together.
     uint32_t bytes;
-    /**
-     * The index of its port.
-     */
+    // The index of its port.
     uint32_t port;
     char name[64];
 } ttyplc_variable_info_t;
 
-/**
- * A port's settings and state. Each field is whole, but they are not all from the same instant.
- */
-typedef struct ttyplc_port_info_t {
+// A port's settings and state. Each field is whole, but they are not all from the same instant.
+typedef struct {
     uint32_t size;
-    /**
-     * If 0, the driver is lost, and the rest is how it left things.
-     */
+    // If 0, the driver is lost, and the rest is how it left things.
     uint32_t driver_alive;
-    /**
-     * How many drivers the image has had. When it changes, write your outputs and settings again.
-     */
+    // How many drivers the image has had. When it changes, write your outputs and settings again.
     uint32_t epoch;
     ttyplc_state state;
     ttyplc_link link;
-    /**
-     * The last fault of any kind.
-     */
+    // The last fault of any kind.
     ttyplc_fault fault;
     uint32_t watchdog_armed;
     ttyplc_mode mode;
     uint32_t capacity;
     uint32_t baud;
-    /**
-     * The shortest silence before a send, or TTYPLC_NEVER.
-     */
+    // The shortest silence before a send, or TTYPLC_NEVER.
     uint32_t shortest_gap_us;
-    /**
-     * The most that the port's thread has woken after a deadline.
-     */
+    // The most that the port's thread has woken after a deadline.
     uint32_t latest_wake_us;
-    /**
-     * Indexed by the TTYPLC_COUNTER_ constants.
-     */
+    // Indexed by the TTYPLC_COUNTER_ constants.
     uint32_t counters[32];
     char format[4];
     char protocol[32];
     char name[64];
 } ttyplc_port_info_t;
 
-/**
- * What a master knows of one device that it polls.
- */
-typedef struct ttyplc_device_info_t {
+// What a master knows of one device that it polls.
+typedef struct {
     uint32_t size;
-    /**
-     * Its unit or node number.
-     */
+    // Its unit or node number.
     uint32_t address;
     ttyplc_device state;
-    /**
-     * The cause of its last failure.
-     */
+    // The cause of its last failure.
     ttyplc_fault fault;
     uint32_t replies;
-    /**
-     * Requests that failed with all their retries.
-     */
+    // Requests that failed with all their retries.
     uint32_t failures;
-    /**
-     * From our last bit to its reply: the last such time, and the longest.
-     */
+    // From our last bit to its reply: the last such time, and the longest.
     uint32_t reply_us;
     uint32_t longest_reply_us;
 } ttyplc_device_info_t;
 
-/**
- * A drive's parameter jobs. Keep one for each drive, use it from one thread at a time, and leave its
- * fields to the library. It is good until ttyplc_close().
- */
-typedef struct ttyplc_drive_t {
-    struct ttyplc_variable_t *job;
-    struct ttyplc_variable_t *result;
+// A port's %MSGx block. Keep one for each port, and fill it with zeros before its first use.
+typedef struct {
+    // %MSGx.D: 0 while an exchange runs.
+    uint32_t done;
+    // %MSGx.E: 1 if the last exchange failed.
+    uint32_t error;
+    // %SW63: 0, or why it failed, from 1 to 13.
+    uint32_t code;
+    // The cause on the line, where there is one.
+    ttyplc_fault fault;
+    // The library's own.
+    uint32_t state[72];
+} ttyplc_msg_t;
+
+// An RK512 job, as it stands in the channel in front of its data. Set what you do not use to 0.
+typedef struct {
+    // TTYPLC_RK512_SEND or TTYPLC_RK512_FETCH.
+    uint8_t kind;
+    // In words: 'D' data block, 'X' extended data block, 'Z' counters, 'T' timers.
+    // In bytes: 'M' flags, 'E' inputs, 'A' outputs. A SEND goes to 'D' or 'X'.
+    uint8_t area;
+    // The block's number.
+    uint8_t db;
+    // The partner's CPU number, 1 to 4, or 0 for none.
+    uint8_t cpu;
+    // In the area's words or bytes; at most 255 in a block.
+    uint16_t address;
+    // In the area's words or bytes; at most 4096 bytes.
+    uint16_t length;
+    // 1 to use the coordination flag that follows.
+    uint8_t use_flag;
+    uint8_t flag_byte;
+    uint8_t flag_bit;
+    uint8_t reserved;
+} ttyplc_rk512_job_t;
+
+// A drive's parameter jobs. Keep one for each drive, use it from one thread at a time, and leave its
+// fields to the library. It is good until ttyplc_close().
+typedef struct {
+    ttyplc_variable_t *job;
+    ttyplc_variable_t *result;
     uint32_t state[10];
 } ttyplc_drive_t;
 
-/**
- * Set-up. Says what became of TTYPLC_AUTOSTART when the library was loaded: TTYPLC_OK if its driver
- * runs, TTYPLC_ERROR_NO_IMAGE if the variable was not set or was ignored, or else why the start failed.
- */
-int ttyplc_autostart_result(struct ttyplc_message_t *message);
+// Set-up. Says what became of TTYPLC_AUTOSTART when the library was loaded: TTYPLC_OK if its driver
+// runs, TTYPLC_ERROR_NO_IMAGE if the variable was not set or was ignored, or else why the start failed.
+int ttyplc_autostart_result(ttyplc_message_t *message);
 
-/**
- * Scan; rings. In the manner of SER_SND: hands a copy of a telegram to the driver. Gives
- * TTYPLC_ACCEPTED and never TTYPLC_OK, since nothing has been sent yet: ask ttyplc_send_result().
- * TTYPLC_ERROR_BUSY while the last send runs; TTYPLC_ERROR_SIZE above the port's `capacity`.
- */
-int ttyplc_send(struct ttyplc_port_t *port, const void *data, size_t length, uint32_t options);
+// Set-up. Starts a driver in this process from a configuration file, and claims all its ports.
+int ttyplc_open(const char *path, uint32_t flags, ttyplc_image_t **image, ttyplc_message_t *message);
 
-/**
- * Scan. How the last send stands: TTYPLC_RUNNING; TTYPLC_OK once its last bit has left or, in 3964(R),
- * the partner has acknowledged it; or TTYPLC_ERROR_FAILED with the cause in `fault`.
- */
-int ttyplc_send_result(struct ttyplc_port_t *port, ttyplc_fault *fault);
+// Set-up. Like ttyplc_open(), from the text of a configuration.
+int ttyplc_open_text(const char *configuration, uint32_t flags, ttyplc_image_t **image, ttyplc_message_t *message);
 
-/**
- * Scan; rings if there was a telegram. In the manner of SER_RCV: takes the next telegram.
- * TTYPLC_OK: it is in `buffer`, and `fault` is TTYPLC_FAULT_OVERFLOW if earlier ones were lost.
- * TTYPLC_EMPTY: none waits. TTYPLC_ERROR_FAILED: a reception failed, with the cause in `fault`.
- * TTYPLC_ERROR_SIZE: the telegram needs `length` bytes, and still waits.
- */
-int ttyplc_receive(struct ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
+// Set-up. Attaches to the image of a running driver, such as `ttyplc run`, and claims all its ports.
+// If an earlier host has stopped or tripped them, they stay so until ttyplc_run().
+int ttyplc_attach(const char *name, uint32_t flags, ttyplc_image_t **image, ttyplc_message_t *message);
 
-/**
- * Scan; rings. Ends the send, or the wait for its reply, with TTYPLC_FAULT_CANCELLED, unless it ends
- * by itself first. ttyplc_send() is busy until the driver has seen this.
- */
-int ttyplc_cancel(struct ttyplc_port_t *port);
+// Set-up. Waits until the last outputs are on the wire, stops the claimed ports, and waits for their
+// safe values; each wait is at most `close_timeout_ms`. Then ends the driver, if this call's image
+// started it, and frees the image's handles. No other thread may still use those.
+int ttyplc_close(ttyplc_image_t *image);
 
-/**
- * Scan; rings. In the manner of Twido's EXCHx: starts the Modbus request in a table of `words` words.
- * TTYPLC_ACCEPTED: call ttyplc_msg() in each scan until it is done. TTYPLC_ERROR_FAILED: see the block's
- * `code`. TTYPLC_ERROR_BUSY: the last exchange has not ended, and goes on.
- */
-int ttyplc_exch(struct ttyplc_port_t *port,
-                struct ttyplc_msg_t *msg,
-                const uint16_t *table,
-                size_t words,
-                uint32_t flags);
+// Set-up. Looks up a port.
+int ttyplc_find_port(ttyplc_image_t *image, const char *name, ttyplc_port_t **port, ttyplc_message_t *message);
 
-/**
- * Scan; may ring. In the manner of %MSGx: brings the block up to date, and puts the reply into the table
- * that ttyplc_exch() was given. An exchange that only sends needs none: NULL and 0 will do.
- * Gives TTYPLC_RUNNING, TTYPLC_OK when done, or TTYPLC_ERROR_FAILED when done with an error.
- */
-int ttyplc_msg(struct ttyplc_port_t *port, struct ttyplc_msg_t *msg, uint16_t *table, size_t words);
-
-/**
- * Scan; may ring. The R input of %MSGx: ends the exchange, sets `done` and clears `error`. An urgent
- * ttyplc_exch() may follow in the same scan.
- */
-int ttyplc_msg_reset(struct ttyplc_port_t *port, struct ttyplc_msg_t *msg);
-
-/**
- * Scan; rings. Starts a job on an `rk512` port. `data` is that of a SEND, high byte first; a FETCH
- * has none. Gives TTYPLC_ACCEPTED: ask ttyplc_rk512_result(). TTYPLC_ERROR_BUSY until the last job's
- * result has been taken, and for a moment after: try again in the next scan. TTYPLC_ERROR_ARGUMENT for a
- * field out of range; TTYPLC_ERROR_SIZE if `length` does not fit `size` or the port's `capacity`.
- */
-int ttyplc_rk512_start(struct ttyplc_port_t *port, const struct ttyplc_rk512_job_t *job, const void *data, size_t size);
-
-/**
- * Scan; rings if the job has ended. How the job stands: TTYPLC_RUNNING; TTYPLC_OK, once, with the
- * `length` bytes of a FETCH in `buffer`, high byte first; or TTYPLC_ERROR_FAILED with the cause in
- * `fault`. TTYPLC_ERROR_SIZE: the data needs `length` bytes, and still waits.
- */
-int ttyplc_rk512_result(struct ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
-
-/**
- * Scan. Shows that the scan runs; call it once in each. The first call arms `watchdog_ms`.
- * Gives TTYPLC_OK while every claimed port is in RUN, and else TTYPLC_ERROR_TRIPPED,
- * TTYPLC_ERROR_STOPPED, TTYPLC_ERROR_DRIVER_LOST or TTYPLC_ERROR_REPLACED.
- */
-int ttyplc_heartbeat(struct ttyplc_image_t *image);
-
-/**
- * Scan; rings. Ends a STOP or a trip on every claimed port: the outputs as they are now set go on
- * the wire. Call it when the machine may start, never in every scan.
- */
-int ttyplc_run(struct ttyplc_image_t *image);
-
-/**
- * Scan; rings. Has every claimed port send its safe values and write nothing else, until ttyplc_run().
- */
-int ttyplc_stop(struct ttyplc_image_t *image);
-
-/**
- * Scan. Copies all elements of a variable to `values`, and gives their quality in `reading`.
- * TTYPLC_OK says only that the copy was made: use the values if the quality is TTYPLC_QUALITY_GOOD.
- * After an error, `values` is untouched and the quality is not good.
- */
-int ttyplc_read(struct ttyplc_variable_t *variable, void *values, size_t size, struct ttyplc_reading_t *reading);
-
-/**
- * Scan. Sets all elements of an output; `size` must be exactly theirs. A `write` variable goes on
- * the wire if this changes it, and ttyplc_read() tells when the device has confirmed it.
- */
-int ttyplc_write(struct ttyplc_variable_t *variable, const void *values, size_t size);
-
-/**
- * Scan. Like ttyplc_write(), but an unchanged value goes on the wire again too.
- */
-int ttyplc_rewrite(struct ttyplc_variable_t *variable, const void *values, size_t size);
-
-/**
- * Scan. Copies all of a port's inputs, from one instant, to the struct that `ttyplc layout` describes.
- * `layout_hash` is the one that came with the struct; TTYPLC_ERROR_TYPE if the image has another.
- */
-int ttyplc_read_inputs(struct ttyplc_port_t *port, uint32_t layout_hash, void *inputs, size_t size);
-
-/**
- * Scan. Publishes all of a port's outputs at once, from the struct that `ttyplc layout` describes.
- * An output whose mark is 0 is not set. `layout_hash` is as for ttyplc_read_inputs().
- */
-int ttyplc_write_outputs(struct ttyplc_port_t *port, uint32_t layout_hash, const void *outputs, size_t size);
-
-/**
- * Set-up. Starts a driver in this process from a configuration file, and claims all its ports.
- */
-int ttyplc_open(const char *path, uint32_t flags, struct ttyplc_image_t **image, struct ttyplc_message_t *message);
-
-/**
- * Set-up. Like ttyplc_open(), from the text of a configuration.
- */
-int ttyplc_open_text(const char *configuration,
-                     uint32_t flags,
-                     struct ttyplc_image_t **image,
-                     struct ttyplc_message_t *message);
-
-/**
- * Set-up. Attaches to the image of a running driver, such as `ttyplc run`, and claims all its ports.
- * If an earlier host has stopped or tripped them, they stay so until ttyplc_run().
- */
-int ttyplc_attach(const char *name, uint32_t flags, struct ttyplc_image_t **image, struct ttyplc_message_t *message);
-
-/**
- * Set-up. Waits until the last outputs are on the wire, stops the claimed ports, and waits for their
- * safe values; each wait is at most `close_timeout_ms`. Then ends the driver, if this call's image
- * started it, and frees the image's handles. No other thread may still use those.
- */
-int ttyplc_close(struct ttyplc_image_t *image);
-
-/**
- * Set-up. Looks up a port.
- */
-int ttyplc_find_port(struct ttyplc_image_t *image,
-                     const char *name,
-                     struct ttyplc_port_t **port,
-                     struct ttyplc_message_t *message);
-
-/**
- * Set-up. Looks up a variable, and checks that the configuration gives it the type and count that
- * the program expects. TTYPLC_TYPE_ANY and a count of 0 check nothing.
- */
-int ttyplc_find_variable(struct ttyplc_image_t *image,
+// Set-up. Looks up a variable, and checks that the configuration gives it the type and count that
+// the program expects. TTYPLC_TYPE_ANY and a count of 0 check nothing.
+int ttyplc_find_variable(ttyplc_image_t *image,
                          const char *name,
                          uint32_t value_type,
                          uint32_t count,
-                         struct ttyplc_variable_t **variable,
-                         struct ttyplc_message_t *message);
+                         ttyplc_variable_t **variable,
+                         ttyplc_message_t *message);
 
-/**
- * Set-up. Gives the port with this index, from 0, or TTYPLC_ERROR_NOT_FOUND after the last.
- */
-int ttyplc_port_at(struct ttyplc_image_t *image, uint32_t index, struct ttyplc_port_t **port);
+// Set-up. Gives the port with this index, from 0, or TTYPLC_ERROR_NOT_FOUND after the last.
+int ttyplc_port_at(ttyplc_image_t *image, uint32_t index, ttyplc_port_t **port);
 
-/**
- * Set-up. Gives the image's variable with this index, from 0, or TTYPLC_ERROR_NOT_FOUND after the last.
- */
-int ttyplc_variable_at(struct ttyplc_image_t *image, uint32_t index, struct ttyplc_variable_t **variable);
+// Set-up. Gives the image's variable with this index, from 0, or TTYPLC_ERROR_NOT_FOUND after the last.
+int ttyplc_variable_at(ttyplc_image_t *image, uint32_t index, ttyplc_variable_t **variable);
 
-/**
- * Set-up. Claims one port of an image that was opened with TTYPLC_OBSERVE.
- */
-int ttyplc_claim(struct ttyplc_port_t *port, struct ttyplc_message_t *message);
+// Set-up. Claims one port of an image that was opened with TTYPLC_OBSERVE.
+int ttyplc_claim(ttyplc_port_t *port, ttyplc_message_t *message);
 
-/**
- * Set-up, in the manner of SER_CFG. Changes keys of a running port, such as
- * `baud = 9600, format = "8N1"`, between two exchanges. Other ports are not disturbed. A port
- * without variables can change its `protocol` too. If this fails, the old settings stay.
- */
-int ttyplc_configure(struct ttyplc_port_t *port, const char *keys, struct ttyplc_message_t *message);
+// Set-up, in the manner of SER_CFG. Changes keys of a running port, such as
+// `baud = 9600, format = "8N1"`, between two exchanges. Other ports are not disturbed. A port
+// without variables can change its `protocol` too. If this fails, the old settings stay.
+int ttyplc_configure(ttyplc_port_t *port, const char *keys, ttyplc_message_t *message);
 
-/**
- * Scan. Describes a variable.
- */
-int ttyplc_variable_info(struct ttyplc_variable_t *variable, struct ttyplc_variable_info_t *info);
+// Scan. Shows that the scan runs; call it once in each. The first call arms `watchdog_ms`.
+// Gives TTYPLC_OK while every claimed port is in RUN, and else TTYPLC_ERROR_TRIPPED,
+// TTYPLC_ERROR_STOPPED, TTYPLC_ERROR_DRIVER_LOST or TTYPLC_ERROR_REPLACED.
+int ttyplc_heartbeat(ttyplc_image_t *image);
 
-/**
- * Scan. Gives a port's settings, state, counters and timing.
- */
-int ttyplc_port_info(struct ttyplc_port_t *port, struct ttyplc_port_info_t *info);
+// Scan; rings. Ends a STOP or a trip on every claimed port: the outputs as they are now set go on
+// the wire. Call it when the machine may start, never in every scan.
+int ttyplc_run(ttyplc_image_t *image);
 
-/**
- * Scan. Gives the state of the port's device with this index, from 0, or TTYPLC_ERROR_NOT_FOUND after the last.
- */
-int ttyplc_device_info(struct ttyplc_port_t *port, uint32_t index, struct ttyplc_device_info_t *info);
+// Scan; rings. Has every claimed port send its safe values and write nothing else, until ttyplc_run().
+int ttyplc_stop(ttyplc_image_t *image);
 
-/**
- * Scan. The library's version, such as "0.1.0".
- */
+// Scan. Copies all elements of a variable to `values`, and gives their quality in `reading`.
+// TTYPLC_OK says only that the copy was made: use the values if the quality is TTYPLC_QUALITY_GOOD.
+// After an error, `values` is untouched and the quality is not good.
+int ttyplc_read(ttyplc_variable_t *variable, void *values, size_t size, ttyplc_reading_t *reading);
+
+// Scan. Sets all elements of an output; `size` must be exactly theirs. A `write` variable goes on
+// the wire if this changes it, and ttyplc_read() tells when the device has confirmed it.
+int ttyplc_write(ttyplc_variable_t *variable, const void *values, size_t size);
+
+// Scan. Like ttyplc_write(), but an unchanged value goes on the wire again too.
+int ttyplc_rewrite(ttyplc_variable_t *variable, const void *values, size_t size);
+
+// Scan. Copies all of a port's inputs, from one instant, to the struct that `ttyplc layout` describes.
+// `layout_hash` is the one that came with the struct; TTYPLC_ERROR_TYPE if the image has another.
+int ttyplc_read_inputs(ttyplc_port_t *port, uint32_t layout_hash, void *inputs, size_t size);
+
+// Scan. Publishes all of a port's outputs at once, from the struct that `ttyplc layout` describes.
+// An output whose mark is 0 is not set. `layout_hash` is as for ttyplc_read_inputs().
+int ttyplc_write_outputs(ttyplc_port_t *port, uint32_t layout_hash, const void *outputs, size_t size);
+
+// Scan. Describes a variable.
+int ttyplc_variable_info(ttyplc_variable_t *variable, ttyplc_variable_info_t *info);
+
+// Scan. Gives a port's settings, state, counters and timing.
+int ttyplc_port_info(ttyplc_port_t *port, ttyplc_port_info_t *info);
+
+// Scan. Gives the state of the port's device with this index, from 0, or TTYPLC_ERROR_NOT_FOUND after the last.
+int ttyplc_device_info(ttyplc_port_t *port, uint32_t index, ttyplc_device_info_t *info);
+
+// Scan. The library's version, such as "0.1.0".
 const char *ttyplc_version(void);
 
-/**
- * Scan. The text of what a call returned. Never NULL.
- */
+// Scan. The text of what a call returned. Never NULL.
 const char *ttyplc_error_text(int code);
 
-/**
- * Scan. What a fault means and, where there is one, its cure. Never NULL.
- */
+// Scan. What a fault means and, where there is one, its cure. Never NULL.
 const char *ttyplc_fault_text(ttyplc_fault fault);
 
-/**
- * Scan. The name of a quality, such as "good". Never NULL.
- */
+// Scan. The name of a quality, such as "good". Never NULL.
 const char *ttyplc_quality_text(uint32_t quality);
 
-/**
- * Set-up. Looks up a drive of a `uss-master` by its `name`, for parameter jobs. Its process data
- * are the variables NAME.out and NAME.in.
- */
-int ttyplc_find_drive(struct ttyplc_image_t *image,
-                      const char *name,
-                      struct ttyplc_drive_t *drive,
-                      struct ttyplc_message_t *message);
+// Scan; rings. In the manner of SER_SND: hands a copy of a telegram to the driver. Gives
+// TTYPLC_ACCEPTED and never TTYPLC_OK, since nothing has been sent yet: ask ttyplc_send_result().
+// TTYPLC_ERROR_BUSY while the last send runs; TTYPLC_ERROR_SIZE above the port's `capacity`.
+int ttyplc_send(ttyplc_port_t *port, const void *data, size_t length, uint32_t options);
 
-/**
- * Scan. Starts reading a parameter (0 to 63999). Gives TTYPLC_ACCEPTED: ask ttyplc_uss_result().
- * TTYPLC_ERROR_BUSY while the drive's last job runs.
- */
-int ttyplc_uss_read(struct ttyplc_drive_t *drive, uint32_t parameter, uint32_t index, uint32_t options);
+// Scan. How the last send stands: TTYPLC_RUNNING; TTYPLC_OK once its last bit has left or, in 3964(R),
+// the partner has acknowledged it; or TTYPLC_ERROR_FAILED with the cause in `fault`.
+int ttyplc_send_result(ttyplc_port_t *port, ttyplc_fault *fault);
 
-/**
- * Scan. Like ttyplc_uss_read(), but writes `value`: a word if `size` is 2, a double word or a float if it is 4.
- */
-int ttyplc_uss_write(struct ttyplc_drive_t *drive,
+// Scan; rings if there was a telegram. In the manner of SER_RCV: takes the next telegram.
+// TTYPLC_OK: it is in `buffer`, and `fault` is TTYPLC_FAULT_OVERFLOW if earlier ones were lost.
+// TTYPLC_EMPTY: none waits. TTYPLC_ERROR_FAILED: a reception failed, with the cause in `fault`.
+// TTYPLC_ERROR_SIZE: the telegram needs `length` bytes, and still waits.
+int ttyplc_receive(ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
+
+// Scan; rings. Ends the send, or the wait for its reply, with TTYPLC_FAULT_CANCELLED, unless it ends
+// by itself first. ttyplc_send() is busy until the driver has seen this.
+int ttyplc_cancel(ttyplc_port_t *port);
+
+// Scan; rings. In the manner of Twido's EXCHx: starts the Modbus request in a table of `words` words.
+// TTYPLC_ACCEPTED: call ttyplc_msg() in each scan until it is done. TTYPLC_ERROR_FAILED: see the block's
+// `code`. TTYPLC_ERROR_BUSY: the last exchange has not ended, and goes on.
+int ttyplc_exch(ttyplc_port_t *port, ttyplc_msg_t *msg, const uint16_t *table, size_t words, uint32_t flags);
+
+// Scan; may ring. In the manner of %MSGx: brings the block up to date, and puts the reply into the table
+// that ttyplc_exch() was given. An exchange that only sends needs none: NULL and 0 will do.
+// Gives TTYPLC_RUNNING, TTYPLC_OK when done, or TTYPLC_ERROR_FAILED when done with an error.
+int ttyplc_msg(ttyplc_port_t *port, ttyplc_msg_t *msg, uint16_t *table, size_t words);
+
+// Scan; may ring. The R input of %MSGx: ends the exchange, sets `done` and clears `error`. An urgent
+// ttyplc_exch() may follow in the same scan.
+int ttyplc_msg_reset(ttyplc_port_t *port, ttyplc_msg_t *msg);
+
+// Scan; rings. Starts a job on an `rk512` port. `data` is that of a SEND, high byte first; a FETCH
+// has none. Gives TTYPLC_ACCEPTED: ask ttyplc_rk512_result(). TTYPLC_ERROR_BUSY until the last job's
+// result has been taken, and for a moment after: try again in the next scan. TTYPLC_ERROR_ARGUMENT for a
+// field out of range; TTYPLC_ERROR_SIZE if `length` does not fit `size` or the port's `capacity`.
+int ttyplc_rk512_start(ttyplc_port_t *port, const ttyplc_rk512_job_t *job, const void *data, size_t size);
+
+// Scan; rings if the job has ended. How the job stands: TTYPLC_RUNNING; TTYPLC_OK, once, with the
+// `length` bytes of a FETCH in `buffer`, high byte first; or TTYPLC_ERROR_FAILED with the cause in
+// `fault`. TTYPLC_ERROR_SIZE: the data needs `length` bytes, and still waits.
+int ttyplc_rk512_result(ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
+
+// Set-up. Looks up a drive of a `uss-master` by its `name`, for parameter jobs. Its process data
+// are the variables NAME.out and NAME.in.
+int ttyplc_find_drive(ttyplc_image_t *image, const char *name, ttyplc_drive_t *drive, ttyplc_message_t *message);
+
+// Scan. Starts reading a parameter (0 to 63999). Gives TTYPLC_ACCEPTED: ask ttyplc_uss_result().
+// TTYPLC_ERROR_BUSY while the drive's last job runs.
+int ttyplc_uss_read(ttyplc_drive_t *drive, uint32_t parameter, uint32_t index, uint32_t options);
+
+// Scan. Like ttyplc_uss_read(), but writes `value`: a word if `size` is 2, a double word or a float if it is 4.
+int ttyplc_uss_write(ttyplc_drive_t *drive,
                      uint32_t parameter,
                      uint32_t index,
                      uint32_t options,
                      const void *value,
                      size_t size);
 
-/**
- * Scan. Like ttyplc_uss_read(), with the request's words as the drive's manual gives them.
- */
-int ttyplc_uss_raw(struct ttyplc_drive_t *drive, uint16_t pke, uint16_t ind, uint32_t pwe);
+// Scan. Like ttyplc_uss_read(), with the request's words as the drive's manual gives them.
+int ttyplc_uss_raw(ttyplc_drive_t *drive, uint16_t pke, uint16_t ind, uint32_t pwe);
 
-/**
- * Scan. How the drive's last job stands: TTYPLC_RUNNING; TTYPLC_ERROR_FAILED with the cause in `fault`,
- * which for a refusal is TTYPLC_FAULT_USS_ERROR plus the drive's number; or TTYPLC_OK with the drive's value
- * in `value`. `size` is 2 or 4, or 0 for no value; TTYPLC_ERROR_TYPE if the value has the other size.
- */
-int ttyplc_uss_result(struct ttyplc_drive_t *drive, void *value, size_t size, ttyplc_fault *fault);
+// Scan. How the drive's last job stands: TTYPLC_RUNNING; TTYPLC_ERROR_FAILED with the cause in `fault`,
+// which for a refusal is TTYPLC_FAULT_USS_ERROR plus the drive's number; or TTYPLC_OK with the drive's value
+// in `value`. `size` is 2 or 4, or 0 for no value; TTYPLC_ERROR_TYPE if the value has the other size.
+int ttyplc_uss_result(ttyplc_drive_t *drive, void *value, size_t size, ttyplc_fault *fault);
 
-/**
- * Scan. Ends the drive's running job with TTYPLC_FAULT_CANCELLED. The drive may have carried it out already.
- */
-int ttyplc_uss_cancel(struct ttyplc_drive_t *drive);
+// Scan. Ends the drive's running job with TTYPLC_FAULT_CANCELLED. The drive may have carried it out already.
+int ttyplc_uss_cancel(ttyplc_drive_t *drive);
 
 #ifdef __cplusplus
 }

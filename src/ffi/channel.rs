@@ -2,7 +2,7 @@
 
 use std::ffi::{c_int, c_void};
 
-use super::guard::{TTYPLC_ACCEPTED, TTYPLC_EMPTY, TTYPLC_OK, TTYPLC_RUNNING, bytes, outcome, put, room};
+use super::guard::{TTYPLC_ACCEPTED, TTYPLC_EMPTY, TTYPLC_OK, bytes, job_state, outcome, put, room};
 use super::handles::{PortHandle, get};
 use crate::{Channel, Error, Fault, JobOptions};
 
@@ -15,6 +15,21 @@ pub const TTYPLC_UNCHECKED: u32 = 2;
 pub unsafe fn with_channel(port: *mut PortHandle, call: impl FnOnce(&mut Channel) -> Result<c_int, Error>) -> c_int {
     // SAFETY: the pointer is the caller's, under the header's contract.
     outcome(|| unsafe { get(port) }?.claimed()?.channel.with(call))
+}
+
+/// Like [`with_channel`], for a call that gives a length and a fault. Both are 0 unless it stores others.
+pub unsafe fn with_reception(
+    port: *mut PortHandle,
+    length: *mut usize,
+    fault: *mut Fault,
+    call: impl FnOnce(&mut Channel) -> Result<c_int, Error>,
+) -> c_int {
+    // SAFETY: the pointers are the caller's, under the header's contract.
+    unsafe {
+        put(length, 0);
+        put(fault, Fault::NONE);
+        with_channel(port, |channel| if length.is_null() { Err(Error::Null) } else { call(channel) })
+    }
 }
 
 /// Scan; rings. In the manner of SER_SND: hands a copy of a telegram to the driver. Gives
@@ -38,14 +53,7 @@ pub unsafe extern "C" fn ttyplc_send_result(port: *mut PortHandle, fault: *mut F
     // SAFETY: the pointers are the caller's, under the header's contract.
     unsafe {
         put(fault, Fault::NONE);
-        with_channel(port, |channel| match channel.send_result()? {
-            None => Ok(TTYPLC_RUNNING),
-            Some(Ok(())) => Ok(TTYPLC_OK),
-            Some(Err(cause)) => {
-                put(fault, cause);
-                Err(Error::Failed)
-            }
-        })
+        with_channel(port, |channel| job_state(channel.send_result()?, fault, Ok))
     }
 }
 
@@ -63,12 +71,7 @@ pub unsafe extern "C" fn ttyplc_receive(
 ) -> c_int {
     // SAFETY: the pointers are the caller's, under the header's contract.
     unsafe {
-        put(length, 0);
-        put(fault, Fault::NONE);
-        with_channel(port, |channel| {
-            if length.is_null() {
-                return Err(Error::Null);
-            }
+        with_reception(port, length, fault, |channel| {
             let taken = channel.receive(room(buffer, size)?);
             if let Some(telegram) = if taken == Err(Error::Size) { channel.peek() } else { taken? } {
                 put(length, telegram.len);

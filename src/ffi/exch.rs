@@ -13,8 +13,7 @@ pub const TTYPLC_EXCH_CONSTANT: u32 = 1;
 
 /// A port's %MSGx block. Keep one for each port, and fill it with zeros before its first use.
 #[repr(C)]
-#[allow(non_camel_case_types)]
-pub struct ttyplc_msg_t {
+pub struct MsgBlock {
     /// %MSGx.D: 0 while an exchange runs.
     pub done: u32,
     /// %MSGx.E: 1 if the last exchange failed.
@@ -32,7 +31,7 @@ const _: () = assert!(size_of::<Msg>() <= size_of::<[u32; 72]>());
 /// Runs a scan call on a block, and shows how the exchange then stands. `running` is the result while it runs.
 unsafe fn with_block(
     port: *mut PortHandle,
-    msg: *mut ttyplc_msg_t,
+    msg: *mut MsgBlock,
     running: c_int,
     call: impl FnOnce(&mut Msg, &mut Channel) -> Result<Progress, Error>,
 ) -> c_int {
@@ -47,7 +46,7 @@ unsafe fn with_block(
             let state = &mut *block.state.as_mut_ptr().cast::<Msg>();
             let result = call(state, channel);
             let Progress { done, code, fault } = state.progress();
-            msg.write_unaligned(ttyplc_msg_t { done: done.into(), error: (code != 0).into(), code, fault, ..block });
+            msg.write_unaligned(MsgBlock { done: done.into(), error: (code != 0).into(), code, fault, ..block });
             match result? {
                 Progress { done: false, .. } => Ok(running),
                 Progress { code: 0, .. } => Ok(TTYPLC_OK),
@@ -74,7 +73,7 @@ fn checked(table: *const u16, words: usize) -> Result<*mut u16, Error> {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ttyplc_exch(
     port: *mut PortHandle,
-    msg: *mut ttyplc_msg_t,
+    msg: *mut MsgBlock,
     table: *const u16,
     words: usize,
     flags: u32,
@@ -94,12 +93,7 @@ pub unsafe extern "C" fn ttyplc_exch(
 /// that ttyplc_exch() was given. An exchange that only sends needs none: NULL and 0 will do.
 /// Gives TTYPLC_RUNNING, TTYPLC_OK when done, or TTYPLC_ERROR_FAILED when done with an error.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn ttyplc_msg(
-    port: *mut PortHandle,
-    msg: *mut ttyplc_msg_t,
-    table: *mut u16,
-    words: usize,
-) -> c_int {
+pub unsafe extern "C" fn ttyplc_msg(port: *mut PortHandle, msg: *mut MsgBlock, table: *mut u16, words: usize) -> c_int {
     // SAFETY: the pointers are the caller's, under the header's contract.
     unsafe {
         with_block(port, msg, TTYPLC_RUNNING, |msg, channel| {
@@ -111,7 +105,7 @@ pub unsafe extern "C" fn ttyplc_msg(
 /// Scan; may ring. The R input of %MSGx: ends the exchange, sets `done` and clears `error`. An urgent
 /// ttyplc_exch() may follow in the same scan.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn ttyplc_msg_reset(port: *mut PortHandle, msg: *mut ttyplc_msg_t) -> c_int {
+pub unsafe extern "C" fn ttyplc_msg_reset(port: *mut PortHandle, msg: *mut MsgBlock) -> c_int {
     // SAFETY: the pointers are the caller's, under the header's contract.
     unsafe { with_block(port, msg, TTYPLC_RUNNING, Msg::reset) }
 }

@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::{Error, SetupError};
+use crate::{Error, Fault, SetupError};
 
 /// The call did what it says; a send has left the line. Errors are negative.
 pub const TTYPLC_OK: c_int = 0;
@@ -29,6 +29,18 @@ pub fn outcome(call: impl FnOnce() -> Result<c_int, Error>) -> c_int {
 /// Runs a scan call.
 pub fn scan(call: impl FnOnce() -> Result<(), Error>) -> c_int {
     outcome(|| call().map(|()| TTYPLC_OK))
+}
+
+/// How a job stands, as a call's result. `done` passes on what a good one has brought.
+pub unsafe fn job_state<T>(
+    state: Option<Result<T, Fault>>,
+    fault: *mut Fault,
+    done: impl FnOnce(T) -> Result<(), Error>,
+) -> Result<c_int, Error> {
+    let Some(result) = state else { return Ok(TTYPLC_RUNNING) };
+    // SAFETY: the caller gives NULL or room for a fault.
+    let brought = result.inspect_err(|cause| unsafe { put(fault, *cause) }).map_err(|_| Error::Failed)?;
+    done(brought).map(|()| TTYPLC_OK)
 }
 
 /// Runs a set-up call, and fills in its message if the caller wants one.
@@ -61,7 +73,8 @@ pub unsafe fn handle_place<'a, T>(place: *mut *mut T) -> Result<&'a mut *mut T, 
     Ok(place.write(std::ptr::null_mut()))
 }
 
-/// Fills a struct that starts with its `uint32_t` size, as far as both sides know it.
+/// Fills a struct that starts with its `uint32_t` size, as far as both sides know it. Once a struct
+/// has grown, its earlier sizes must still be accepted here.
 pub unsafe fn put_sized<T>(place: *mut T, value: &T) -> Result<(), Error> {
     if place.is_null() {
         return Err(Error::Null);

@@ -5,13 +5,17 @@
 #![allow(unsafe_code, clippy::missing_safety_doc)]
 
 pub mod autostart;
-pub mod channel;
-pub mod exch;
 mod exclusive;
 pub mod guard;
 pub mod handles;
-pub mod rk512;
-pub mod scan;
+
+// The header has the calls in this order.
 pub mod setup;
+
+pub mod scan;
 pub mod status;
+
+pub mod channel;
+pub mod exch;
+pub mod rk512;
 pub mod uss;

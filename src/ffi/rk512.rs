@@ -2,8 +2,8 @@
 
 use std::ffi::{c_int, c_void};
 
-use super::channel::with_channel;
-use super::guard::{TTYPLC_ACCEPTED, TTYPLC_OK, TTYPLC_RUNNING, bytes, put, room};
+use super::channel::{with_channel, with_reception};
+use super::guard::{TTYPLC_ACCEPTED, bytes, job_state, put, room};
 use super::handles::PortHandle;
 use crate::protocol::siemens::rk512::{JOB_HEADER, parse_job_header};
 use crate::{Error, Fault, rk512};
@@ -15,8 +15,7 @@ pub const TTYPLC_RK512_FETCH: u8 = 0x46;
 
 /// An RK512 job, as it stands in the channel in front of its data. Set what you do not use to 0.
 #[repr(C)]
-#[allow(non_camel_case_types)]
-pub struct ttyplc_rk512_job_t {
+pub struct Rk512Job {
     /// TTYPLC_RK512_SEND or TTYPLC_RK512_FETCH.
     pub kind: u8,
     /// In words: 'D' data block, 'X' extended data block, 'Z' counters, 'T' timers.
@@ -37,7 +36,7 @@ pub struct ttyplc_rk512_job_t {
     pub reserved: u8,
 }
 
-const _: () = assert!(size_of::<ttyplc_rk512_job_t>() == JOB_HEADER);
+const _: () = assert!(size_of::<Rk512Job>() == JOB_HEADER);
 
 /// Scan; rings. Starts a job on an `rk512` port. `data` is that of a SEND, high byte first; a FETCH
 /// has none. Gives TTYPLC_ACCEPTED: ask ttyplc_rk512_result(). TTYPLC_ERROR_BUSY until the last job's
@@ -46,7 +45,7 @@ const _: () = assert!(size_of::<ttyplc_rk512_job_t>() == JOB_HEADER);
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ttyplc_rk512_start(
     port: *mut PortHandle,
-    job: *const ttyplc_rk512_job_t,
+    job: *const Rk512Job,
     data: *const c_void,
     size: usize,
 ) -> c_int {
@@ -72,27 +71,15 @@ pub unsafe extern "C" fn ttyplc_rk512_result(
 ) -> c_int {
     // SAFETY: the pointers are the caller's, under the header's contract.
     unsafe {
-        put(length, 0);
-        put(fault, Fault::NONE);
-        with_channel(port, |channel| {
-            if length.is_null() {
-                return Err(Error::Null);
-            }
+        with_reception(port, length, fault, |channel| {
             let outcome = rk512::result(channel, room(buffer, size)?);
             if outcome == Err(Error::Size) {
                 put(length, channel.peek().map_or(0, |answer| answer.len));
             }
-            match outcome? {
-                None => Ok(TTYPLC_RUNNING),
-                Some(Ok(fetched)) => {
-                    put(length, fetched);
-                    Ok(TTYPLC_OK)
-                }
-                Some(Err(cause)) => {
-                    put(fault, cause);
-                    Err(Error::Failed)
-                }
-            }
+            job_state(outcome?, fault, |fetched| {
+                put(length, fetched);
+                Ok(())
+            })
         })
     }
 }

@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::ptr::null_mut;
 
-use super::guard::{Message, TTYPLC_ACCEPTED, TTYPLC_OK, TTYPLC_RUNNING};
+use super::guard::{Message, TTYPLC_ACCEPTED, job_state};
 use super::guard::{bytes, outcome, put, room, scan, set_up, text};
 use super::handles::{ImageHandle, VariableHandle, get};
 use crate::uss::{self, Drive, Record, Request};
@@ -57,8 +57,7 @@ const _: () = assert!(TTYPLC_USS_ARRAY == uss::ARRAY && TTYPLC_USS_EEPROM == uss
 /// A drive's parameter jobs. Keep one for each drive, use it from one thread at a time, and leave its
 /// fields to the library. It is good until ttyplc_close().
 #[repr(C)]
-#[allow(non_camel_case_types)]
-pub struct ttyplc_drive_t {
+pub struct DriveJobs {
     job: *mut VariableHandle,
     result: *mut VariableHandle,
     state: [u32; 10],
@@ -66,7 +65,7 @@ pub struct ttyplc_drive_t {
 
 /// Runs `work` on the record in the caller's struct, with the variables `job` and `result`.
 unsafe fn with_drive<T>(
-    drive: *mut ttyplc_drive_t,
+    drive: *mut DriveJobs,
     work: impl FnOnce(&mut Record, &VariableHandle, &mut Variable) -> Result<T, Error>,
 ) -> Result<T, Error> {
     if drive.is_null() {
@@ -85,7 +84,7 @@ unsafe fn with_drive<T>(
     }
 }
 
-unsafe fn start(drive: *mut ttyplc_drive_t, request: Request, options: u32) -> Result<c_int, Error> {
+unsafe fn start(drive: *mut DriveJobs, request: Request, options: u32) -> Result<c_int, Error> {
     let start = |record: &mut Record, job: &VariableHandle, result: &mut Variable| {
         if options & !(TTYPLC_USS_ARRAY | TTYPLC_USS_EEPROM) != 0 {
             return Err(Error::Argument);
@@ -103,7 +102,7 @@ unsafe fn start(drive: *mut ttyplc_drive_t, request: Request, options: u32) -> R
 pub unsafe extern "C" fn ttyplc_find_drive(
     image: *mut ImageHandle,
     name: *const c_char,
-    drive: *mut ttyplc_drive_t,
+    drive: *mut DriveJobs,
     message: *mut Message,
 ) -> c_int {
     // SAFETY: the pointers are the caller's, under the header's contract.
@@ -112,11 +111,11 @@ pub unsafe extern "C" fn ttyplc_find_drive(
             if drive.is_null() {
                 return Err(Error::Null.into());
             }
-            put(drive, ttyplc_drive_t { job: null_mut(), result: null_mut(), state: [0; 10] });
+            put(drive, DriveJobs { job: null_mut(), result: null_mut(), state: [0; 10] });
             let (image, name) = (get(image)?, text(name)?.to_string_lossy());
             Drive::find(&image.image, &name)?;
             let (job, result) = (image.variable(&format!("{name}.job"))?, image.variable(&format!("{name}.result"))?);
-            put(drive, ttyplc_drive_t { job, result, state: [0; 10] });
+            put(drive, DriveJobs { job, result, state: [0; 10] });
             Ok(())
         })
     }
@@ -125,12 +124,7 @@ pub unsafe extern "C" fn ttyplc_find_drive(
 /// Scan. Starts reading a parameter (0 to 63999). Gives TTYPLC_ACCEPTED: ask ttyplc_uss_result().
 /// TTYPLC_ERROR_BUSY while the drive's last job runs.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn ttyplc_uss_read(
-    drive: *mut ttyplc_drive_t,
-    parameter: u32,
-    index: u32,
-    options: u32,
-) -> c_int {
+pub unsafe extern "C" fn ttyplc_uss_read(drive: *mut DriveJobs, parameter: u32, index: u32, options: u32) -> c_int {
     // SAFETY: the pointer is the caller's, under the header's contract.
     outcome(|| unsafe { start(drive, Request { operation: uss::READ, parameter, index, value: 0 }, options) })
 }
@@ -138,7 +132,7 @@ pub unsafe extern "C" fn ttyplc_uss_read(
 /// Scan. Like ttyplc_uss_read(), but writes `value`: a word if `size` is 2, a double word or a float if it is 4.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ttyplc_uss_write(
-    drive: *mut ttyplc_drive_t,
+    drive: *mut DriveJobs,
     parameter: u32,
     index: u32,
     options: u32,
@@ -158,7 +152,7 @@ pub unsafe extern "C" fn ttyplc_uss_write(
 
 /// Scan. Like ttyplc_uss_read(), with the request's words as the drive's manual gives them.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn ttyplc_uss_raw(drive: *mut ttyplc_drive_t, pke: u16, ind: u16, pwe: u32) -> c_int {
+pub unsafe extern "C" fn ttyplc_uss_raw(drive: *mut DriveJobs, pke: u16, ind: u16, pwe: u32) -> c_int {
     let request = Request { operation: uss::RAW, parameter: pke.into(), index: ind.into(), value: pwe };
     // SAFETY: the pointer is the caller's, under the header's contract.
     outcome(|| unsafe { start(drive, request, 0) })
@@ -169,7 +163,7 @@ pub unsafe extern "C" fn ttyplc_uss_raw(drive: *mut ttyplc_drive_t, pke: u16, in
 /// in `value`. `size` is 2 or 4, or 0 for no value; TTYPLC_ERROR_TYPE if the value has the other size.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ttyplc_uss_result(
-    drive: *mut ttyplc_drive_t,
+    drive: *mut DriveJobs,
     value: *mut c_void,
     size: usize,
     fault: *mut Fault,
@@ -181,23 +175,21 @@ pub unsafe extern "C" fn ttyplc_uss_result(
         if ![0, 2, 4].contains(&size) {
             return Err(Error::Size);
         }
-        let Some(result) = with_drive(drive, |record, _, result| record.result(result))? else {
-            return Ok(TTYPLC_RUNNING);
-        };
-        let answer = result.inspect_err(|cause| put(fault, *cause)).map_err(|_| Error::Failed)?;
-        match (size, answer.bits) {
-            (0, _) => {}
-            (2, 16) => value.copy_from_slice(&(answer.value as u16).to_ne_bytes()),
-            (4, 32) => value.copy_from_slice(&answer.value.to_ne_bytes()),
-            _ => return Err(Error::Type),
-        }
-        Ok(TTYPLC_OK)
+        job_state(with_drive(drive, |record, _, result| record.result(result))?, fault, |answer| {
+            match (size, answer.bits) {
+                (0, _) => {}
+                (2, 16) => value.copy_from_slice(&(answer.value as u16).to_ne_bytes()),
+                (4, 32) => value.copy_from_slice(&answer.value.to_ne_bytes()),
+                _ => return Err(Error::Type),
+            }
+            Ok(())
+        })
     })
 }
 
 /// Scan. Ends the drive's running job with TTYPLC_FAULT_CANCELLED. The drive may have carried it out already.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn ttyplc_uss_cancel(drive: *mut ttyplc_drive_t) -> c_int {
+pub unsafe extern "C" fn ttyplc_uss_cancel(drive: *mut DriveJobs) -> c_int {
     let cancel = |record: &mut Record, job: &VariableHandle, result: &mut Variable| {
         job.port.claimed()?.outputs.with(|outputs| record.cancel(outputs, job.layout(), result))
     };

@@ -41,6 +41,8 @@ mod host;
 
 pub use config::{ConfigError, Plan};
 pub use driver::Driver;
+#[doc(hidden)]
+pub use driver::thread;
 pub use error::{Error, SetupError};
 pub use host::*;
 pub use image::format::Link;

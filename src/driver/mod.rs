@@ -8,7 +8,7 @@ mod from_host;
 mod keeper;
 mod port;
 mod signals;
-mod thread;
+pub mod thread;
 mod to_host;
 mod tracer;
 mod tty;

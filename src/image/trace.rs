@@ -32,7 +32,7 @@ pub enum Event {
 
 impl Event {
     /// Whether this starts a frame of ours or ends one of another's.
-    fn is_frame(&self) -> bool {
+    pub fn is_frame(&self) -> bool {
         match self {
             Self::Sent { first, .. } => *first,
             Self::Counted(counter, _) => !matches!(counter, Counter::NoiseBytes | Counter::Timeouts),

@@ -4,6 +4,7 @@
 #   venv/bin/        python with the packages in requirements.txt, ruff and mypy
 #   libmodbus.flags  compiler and linker flags for <modbus.h>, one on each line
 #   bin/mbpoll
+#   tshark/tshark    only if the argument is `tshark`, since it is large
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -18,18 +19,25 @@ fail() {
     exit 1
 }
 
-# Unpacks Debian packages into the directory $1. The package lists are our own, so the system's need not be fresh.
-unpack() {
-    local into=$1 deb
-    shift
+# The package lists are our own, so the system's need not be fresh.
+apt=(apt-get -qq -o "Dir::State::lists=$peers/apt/lists" -o "Dir::Cache=$peers/apt/cache"
+    -o "APT::Sandbox::User=$(id -un)")
+
+# The arguments are the packages that the lists are needed for.
+update() {
     command -v apt-get >/dev/null || fail "there is no apt-get to fetch with: install your system's $*"
-    local apt=(apt-get -qq -o "Dir::State::lists=$peers/apt/lists" -o "Dir::Cache=$peers/apt/cache"
-        -o "APT::Sandbox::User=$(id -un)")
     if [ -z "${updated:-}" ]; then
         mkdir -p apt/lists/partial apt/cache/archives/partial
         "${apt[@]}" update || fail "cannot get the package lists"
         updated=yes
     fi
+}
+
+# Unpacks Debian packages into the directory $1.
+unpack() {
+    local into=$1 deb
+    shift
+    update "$@"
     rm -f apt/*.deb
     (cd apt && "${apt[@]}" download "$@") || fail "cannot download $*"
     for deb in apt/*.deb; do dpkg-deb -x "$deb" "$into"; done
@@ -80,8 +88,31 @@ fetch_modbus() {
     echo "$peers" >bin/stamp
 }
 
-# Both hold absolute paths, so a tree that has moved fetches again.
+fetch_tshark() {
+    local packages lib
+    rm -rf tshark
+    mkdir tshark
+    if command -v tshark >/dev/null; then
+        ln -s "$(command -v tshark)" tshark/tshark
+    else
+        update tshark
+        mapfile -t packages < <("${apt[@]}" --simulate --no-install-recommends install tshark | awk '/^Inst/ { print $2 }')
+        [ ${#packages[@]} -gt 0 ] || fail "apt-get cannot supply tshark: install the package tshark"
+        unpack tshark "${packages[@]}"
+        lib=$(printf '%s:' "$peers"/tshark/{usr/,}lib/*-linux-*)
+        printf '#!/usr/bin/env bash\nLD_LIBRARY_PATH=%q WIRESHARK_DATA_DIR=%q exec %q "$@"\n' \
+            "${lib%:}" "$peers/tshark/usr/share/wireshark" "$peers/tshark/usr/bin/tshark" >tshark/tshark
+        chmod +x tshark/tshark
+    fi
+    tshark/tshark --version >/dev/null || fail "tshark does not run from here: install the package tshark"
+    echo "$peers" >tshark/stamp
+}
+
+# All hold absolute paths, so a tree that has moved fetches again.
 python_stamp="$peers $(cksum <"$here/requirements.txt")"
 [ -x venv/bin/python ] && [ "$(cat venv/stamp 2>/dev/null)" = "$python_stamp" ] || fetch_python
 [ -x bin/mbpoll ] && [ "$(cat bin/stamp 2>/dev/null)" = "$peers" ] || fetch_modbus
+if [ "${1:-}" = tshark ]; then
+    [ -x tshark/tshark ] && [ "$(cat tshark/stamp 2>/dev/null)" = "$peers" ] || fetch_tshark
+fi
 rm -rf apt

@@ -3,7 +3,11 @@
 mod check;
 mod common;
 mod doctor;
+mod frames;
 mod get;
+mod hint;
+mod holders;
+mod interrupt;
 mod layout;
 mod manual;
 mod no_autostart;

@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use ttyplc::{Counter, DeviceStatus, Fault, Image, Named, Port};
 
 use crate::common::{fault_json, print_json};
+use crate::hint::likely_cause;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -38,6 +39,9 @@ fn print_port(out: &mut impl Write, port: &Port) -> io::Result<()> {
     writeln!(out, "  {state}, link {}, {host}{watchdog}", status.link.name())?;
     if status.fault != Fault::NONE {
         writeln!(out, "  last fault: {}", status.fault)?;
+    }
+    if let Some(cause) = likely_cause(port, &status) {
+        writeln!(out, "  likely cause: {}", cause.text)?;
     }
     for (name, counter) in Counter::NAMES {
         if status.counters[*counter] != 0 || matches!(counter, Counter::BytesSent | Counter::BytesReceived) {
@@ -86,9 +90,11 @@ fn port_json(port: &Port) -> Value {
         "claimed": status.claimed,
         "watchdog_armed": status.watchdog_armed,
         "fault": fault_json(status.fault),
+        "likely_cause": likely_cause(port, &status).map(|cause| json!({"name": cause.name, "text": cause.text})),
         "counters": counters.collect::<Map<_, _>>(),
         "shortest_gap_us": status.shortest_gap_us,
         "latest_wake_us": status.latest_wake_us,
+        "wake_histogram": status.wake_histogram,
         "devices": port.devices().map(device).collect::<Vec<_>>(),
     })
 }

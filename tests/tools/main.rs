@@ -1,0 +1,12 @@
+//! The commissioning commands, on ptys.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod capture;
+mod doctor;
+mod hints;
+mod kit;
+mod scan;
+mod top;
+mod trace;

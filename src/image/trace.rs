@@ -100,7 +100,8 @@ impl Cursor {
 
     /// At the oldest entry that is still there.
     pub fn at_start(memory: PortMemory) -> Self {
-        Self { entries: memory.status(Status::TraceEntries).saturating_sub(TRACE_ENTRIES - 1), frames: None, memory }
+        let entries = memory.status(Status::TraceEntries).saturating_sub(TRACE_ENTRIES - 1);
+        Self { entries, frames: (entries == 0).then_some(0), memory }
     }
 
     fn slot(&self) -> &[AtomicU32] {

@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::FileExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, channel};
@@ -90,10 +90,8 @@ fn lines(stream: impl Read + Send + 'static) -> Receiver<String> {
 
 impl Tracing {
     pub fn start(rig: &Rig, flags: &[&str]) -> Self {
-        Self::spawn(rig.command("trace").arg("line").args(flags))
-    }
-
-    fn spawn(command: &mut Command) -> Self {
+        let mut command = rig.command("trace");
+        command.arg("line").args(flags);
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (out, errors) = (lines(child.stdout.take().unwrap()), lines(child.stderr.take().unwrap()));
         let head = errors.recv_timeout(PATIENCE).unwrap();
@@ -118,6 +116,13 @@ impl Tracing {
             line.split(' ').nth(1) == Some(direction) && line.contains(&expected),
             "{line}\nis not {direction}{expected}"
         );
+    }
+
+    /// Interrupts it, and gives the lines that have not been taken.
+    pub fn rest(mut self) -> Vec<String> {
+        self.process.signal(Signal::SIGINT);
+        assert_eq!(self.process.status(), Some(0));
+        self.out.iter().collect()
     }
 
     /// Stops the process, so that it falls behind.

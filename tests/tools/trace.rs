@@ -192,6 +192,49 @@ fn plain_ascii_never_reaches_the_terminal_raw() {
 }
 
 #[test]
+fn a_frame_under_way_at_the_start_is_shown_whole() {
+    let bench = Bench::new("stx-etx", "char_timeout_ms = 0");
+    bench.pty.write(b"\x02old\x03\x02ha");
+    bench.counted(Counter::BytesReceived, 8);
+    let late = Tracing::start(&bench.rig, &[]);
+    bench.pty.write(b"lf\x03");
+    late.shows("rx", b"\x02half\x03", "\"<STX>half<ETX>\"");
+}
+
+#[test]
+fn every_byte_of_garbage_is_shown_once_and_in_order() {
+    let mut random = fastrand::Rng::with_seed(7);
+    let drive = "[[port.drive]]\nname = 'mixer'\nnode = 3\npzd = 2";
+    let plain =
+        ["modbus-rtu-master", "modbus-ascii-master", "uss-master", "3964", "3964r", "rk512", "stx-etx", "ascii"];
+    let slaves = [("modbus-rtu-slave", SERVE), ("modbus-ascii-slave", SERVE), ("uss-slave", drive)];
+    for (protocol, keys) in plain.map(|protocol| (protocol, "")).into_iter().chain(slaves) {
+        let (bench, mut sent) = (Bench::new(protocol, keys), Vec::new());
+        while sent.len() < 300 {
+            let piece = match random.u8(..6) {
+                0 => rtu(&[17, 3, 0, 0, 0, 1]),
+                1 => uss(3, &[0; 12]),
+                2 => b":110300000001EB\r\n".into(),
+                3 => block(b"\x02text"),
+                4 => vec![random.choice([0, STX, 3, DLE, NAK, b':']).unwrap()],
+                _ => (0..random.u8(..9)).map(|_| random.u8(..)).collect(),
+            };
+            bench.pty.write(&piece);
+            sent.extend(piece);
+            if random.bool() {
+                bench.counted(Counter::BytesReceived, sent.len());
+            }
+        }
+        bench.counted(Counter::BytesReceived, sent.len());
+        let lines = bench.trace.rest();
+        let frames = lines.iter().filter(|line| line.contains(" rx ")).map(|line| line.split(" | ").next().unwrap());
+        let hex = frames.flat_map(|frame| frame.rsplit("  ").next().unwrap().split(' '));
+        let shown: Vec<_> = hex.map(|pair| u8::from_str_radix(pair, 16).unwrap()).collect();
+        assert_eq!(shown, sent, "{protocol}: {lines:#?}");
+    }
+}
+
+#[test]
 fn a_frame_has_its_time_and_the_gap_before_it() {
     let bench = Bench::new("stx-etx", "");
     let start = Instant::now();

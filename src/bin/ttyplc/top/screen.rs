@@ -30,7 +30,7 @@ pub fn draw(top: &mut Top, frame: &mut Frame<'_>) {
     let driver =
         if top.is_driver_alive() { format!("driver {}", top.image.driver_pid()).into() } else { bad("driver lost") };
     frame.render_widget(Line::from(KEYS).dim().right_aligned(), title);
-    frame.render_widget(Line::from_iter([format!("{}  ", top.name).bold(), driver, "  ".into()]), title);
+    frame.render_widget(Line::from_iter([format!("{}  ", top.name).bold(), driver, "  ".into()]).not_dim(), title);
     draw_ports(top, frame, ports);
     let port = top.ports[top.scrolls[Pane::Ports as usize].chosen].0.clone();
     let status = port.status();
@@ -243,6 +243,7 @@ fn elements(layout: &VariableLayout, bytes: &[u8], width: usize) -> String {
     let first = &bytes[..bytes.len().min(width * layout.kind.size())];
     let mut text = String::new();
     for (index, value) in values(layout.kind, first).iter().enumerate() {
+        let value = value.as_bool().map_or_else(|| value.clone(), |bit| u8::from(bit).into());
         let (value, room) =
             (value.to_string(), if index + 1 == layout.count { width } else { width.saturating_sub(2) });
         if text.len() + value.len() > room {

@@ -43,6 +43,7 @@ pub fn run(args: &Args) -> Result<()> {
     let mut printer = Printer {
         capture: args.pcap.as_deref().map(|path| Capture::create(path, &args.port)).transpose()?,
         origin: SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(now()),
+        since: now(),
         limit: args.count.unwrap_or(u64::MAX),
         shown: 0,
         missed: 0,
@@ -58,9 +59,16 @@ fn settings(status: &PortStatus) -> String {
 }
 
 fn follow(port: &Port, printer: &mut Printer, interrupt: &Interrupt) -> Result<()> {
-    let (name, mut trace, mut status) = (&port.layout().name, port.trace(), port.status());
+    let (name, mut trace, mut status) = (&port.layout().name, port.recent_trace(), port.status());
     let mut dialect = Dialect::of(status.protocol());
     let mut cutter = Cutter::new(dialect, pace(&status));
+    // What came before is not shown, but has the start of a frame under way and the end of the one before.
+    for traced in trace.by_ref().take(BATCH) {
+        match traced {
+            Traced::Entry(entry) => cutter.push(entry),
+            Traced::Missed(_) => cutter.lose_track(),
+        }
+    }
     let mut last_alive = Instant::now();
     let _ = writeln!(io::stderr(), "port {name}: {}; UTC, direction, gap, bytes | meaning", settings(&status));
     while !printer.is_done() {
@@ -120,6 +128,8 @@ struct Printer {
     capture: Option<Capture>,
     /// The time since 1970 at which the trace's clock was 0.
     origin: Duration,
+    /// Frames that ended before this are not shown.
+    since: Duration,
     limit: u64,
     shown: u64,
     missed: u64,
@@ -155,6 +165,9 @@ impl Printer {
             // On a port that is faster than its baud rate, a reply would seem to start before its request.
             let start = self.last.map_or(frame.start, |(start, _)| frame.start.max(start));
             let gap = self.last.replace((start, frame.end)).map(|(_, end)| start.saturating_sub(end));
+            if frame.end < self.since {
+                continue;
+            }
             let gap = gap.map_or("-".into(), |gap| format!("{:.3} ms", gap.as_secs_f64() * 1e3));
             let (time, meaning) = (self.origin + start, dialect.meaning(&frame));
             if let Some(capture) = &mut self.capture {

@@ -220,6 +220,43 @@ fn a_break_ends_a_reception_and_gets_no_nak() {
 }
 
 #[test]
+fn a_break_cancels_the_nak_that_junk_or_a_waiting_stx_would_get() {
+    for before in [0x41, STX] {
+        let mut port = idle("");
+        port.act(|engine, _| engine.station.mailbox.set_receiving(false));
+        port.feed(&[before]);
+        port.feed_symbols(&[Symbol::Break]);
+        port.act(|engine, _| engine.station.mailbox.set_receiving(true));
+        assert_eq!(port.fault(), status(0x080D));
+        port.assert_works();
+    }
+}
+
+#[test]
+fn without_a_bcc_a_bad_block_gets_its_nak_at_etx() {
+    let mut port = started("3964", "");
+    port.open();
+    port.feed_paced(&hex("41 10 42 10 10 03 10"));
+    port.expect_silence(ZVZ - us(1));
+    port.feed(&[0x03]);
+    port.expect_after(ms(0), "15");
+    port.expect_silence(BWZ - us(1));
+    assert_eq!(port.take(), None);
+    port.run(us(1));
+    assert_eq!(port.take(), Some((vec![], status(0x0805))));
+}
+
+#[test]
+fn a_partner_that_restarts_inside_its_block_delivers_nothing() {
+    let mut port = idle("");
+    port.open();
+    port.feed_paced(&[0x41, NAK, STX]);
+    port.expect_after(ZVZ, "15");
+    assert_eq!(port.take(), Some((vec![], status(0x0806))));
+    port.assert_works();
+}
+
+#[test]
 fn endless_junk_fails_a_waiting_send_in_bounded_time() {
     for (opened, cause) in [(false, 0x0802), (true, 0x0816)] {
         let mut port = idle("capacity = 16");

@@ -252,9 +252,10 @@ fn a_repeated_reaction_is_not_the_next_jobs() {
     }
 }
 
-#[test]
-fn an_equal_reaction_after_a_conflict_counts_once_a_command_explains_the_conflict() {
-    let same = hex("00 00 00 00 12 34");
+/// A high port that went first with its second FETCH, and has since got the first one's reaction
+/// again, and then a command. That reaction may be a repeat, or new and equal.
+fn in_doubt() -> Port {
+    let same = hex("00 00 00 00 DE AD");
     let mut port = fetching("conflict = \"high\"", 1);
     port.give(&same);
     port.take();
@@ -265,7 +266,51 @@ fn an_equal_reaction_after_a_conflict_counts_once_a_command_explains_the_conflic
     port.feed(&[DLE]);
     port.give(&same);
     port.give(&hex("00 00 45 44 01 00 00 01 FF FF"));
-    assert_eq!(port.take(), Some((hex("12 34"), Fault::NONE)));
+    port
+}
+
+#[test]
+fn a_repeated_reaction_is_not_the_next_jobs_even_with_a_command_behind_it() {
+    let mut port = in_doubt();
+    port.accept(&hex("00 00 00 14"));
+    port.give(&hex("00 00 00 00 12 34"));
+    port.expect_silence(ms(60_000));
+    assert_eq!((port.take(), port.take()), (Some((hex("12 34"), Fault::NONE)), None));
+}
+
+#[test]
+fn an_equal_reaction_counts_if_a_command_explains_the_conflict_and_no_other_comes() {
+    let mut port = in_doubt();
+    let due = port.now + (QVZ - CHAR);
+    port.accept(&hex("00 00 00 14"));
+    port.expect_silence(due - port.now - us(1));
+    assert_eq!(port.take(), None);
+    port.run(us(1));
+    assert_eq!(port.take(), Some((hex("DE AD"), Fault::NONE)));
+}
+
+#[test]
+fn the_second_reaction_to_a_command_that_went_twice_is_not_the_next_jobs() {
+    for second in [Some("00 00 00 00 DE AF"), None] {
+        let command = hex("00 00 45 44 0A 01 00 01 FF FF");
+        let mut port = started("rk512", "conflict = \"high\"");
+        port.submit(&job(b'F', b'D', 10, 1, 1, &[]));
+        port.expect("02");
+        port.let_send(&command);
+        port.feed_symbols(&[Symbol::Damaged]);
+        port.accept(&command);
+        port.give(&hex("00 00 00 00 DE AD"));
+        assert_eq!((port.result(), port.take()), (Some(Ok(())), Some((hex("DE AD"), Fault::NONE))));
+
+        port.submit(&job(b'F', b'D', 10, 2, 1, &[]));
+        port.expect_silence(ms(1000));
+        second.inspect(|reaction| port.give(&hex(reaction)));
+        port.expect_after(if second.is_some() { ms(0) } else { QVZ - CHAR - ms(1000) }, "02");
+        port.let_send(&hex("00 00 45 44 0A 02 00 01 FF FF"));
+        port.feed(&[DLE]);
+        port.give(&hex("00 00 00 00 12 34"));
+        assert_eq!(port.take(), Some((hex("12 34"), Fault::NONE)));
+    }
 }
 
 #[test]

@@ -157,7 +157,6 @@ fn link_loss_drops_the_partners_job() {
     port.act(Engine::link_down);
     port.act(Engine::start);
     port.expect("15");
-    assert_eq!(port.condition("lock.jobs").quality, Quality::Good);
     assert_untouched_and_working(&mut port);
 }
 
@@ -205,6 +204,24 @@ fn a_coordination_flag_locks_until_the_host_clears_it() {
     port.set_words("lock.done", &[1]);
     ask(&mut port, "00 00 41 44 01 00 00 01 06 04 00 03", "00 00 00 32");
     assert_eq!((port.words("single"), port.words("lock.jobs"), port.words("other.jobs")), (vec![2], vec![2], vec![0]));
+}
+
+#[test]
+fn a_count_that_the_host_kept_from_an_earlier_driver_is_no_job() {
+    let reopen = |port: &mut Port| {
+        port.act(Engine::link_down);
+        port.act(Engine::start);
+        port.expect("15");
+    };
+    let mut port = passive("");
+    port.set_words("lock.done", &[5]);
+    reopen(&mut port);
+    assert_eq!((port.condition("lock.jobs").quality, port.condition("lock.jobs").stamp), (Quality::Pending, None));
+
+    ask(&mut port, "00 00 41 44 01 00 00 01 06 04 00 01", "00 00 00 00");
+    reopen(&mut port);
+    assert_eq!((port.condition("lock.jobs").quality, port.words("lock.jobs")), (Quality::Good, vec![6]));
+    ask(&mut port, "00 00 41 44 01 00 00 01 06 04 00 02", "00 00 00 32");
 }
 
 #[test]

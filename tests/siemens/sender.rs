@@ -218,7 +218,10 @@ fn each_copy_has_its_own_connection_attempts_and_the_first_cause_is_reported() {
 
 #[test]
 fn a_break_ends_the_send_in_every_state_with_no_repeat() {
-    for mut port in [connecting(""), going_out(""), awaiting("")] {
+    let (mut breaking_off, mut pausing) = (going_out(""), awaiting(""));
+    breaking_off.feed(&[0x41]);
+    pausing.feed(&[NAK]);
+    for mut port in [connecting(""), going_out(""), awaiting(""), breaking_off, pausing] {
         port.feed_symbols(&[Symbol::Break]);
         assert!(!port.engine.station.tx.is_busy());
         assert_eq!(port.result(), Some(Err(status(0x080D))));

@@ -79,7 +79,8 @@ pub struct Link {
     outgoing: Buffer,
     job: Option<Job>,
     result: Option<Result<(), Fault>>,
-    may_have_arrived: bool,
+    /// Copies of the last block that started and got no NAK.
+    copies_out: u32,
     overruled: bool,
 
     decoder: Decoder,
@@ -103,7 +104,7 @@ impl Link {
             outgoing: Buffer::new(capacity),
             job: None,
             result: None,
-            may_have_arrived: false,
+            copies_out: 0,
             overruled: false,
             decoder: Decoder::new(capacity, procedure.bcc),
             block_start: Instant::default(),
@@ -121,7 +122,7 @@ impl Link {
     /// Forgets everything, and puts the partner in idle with a NAK.
     pub fn start(&mut self, now: Instant, station: &mut Station) {
         (self.job, self.result, self.repeat, self.failure) = (None, None, None, None);
-        (self.may_have_arrived, self.overruled, self.rest_may_come) = (false, false, false);
+        (self.copies_out, self.overruled, self.rest_may_come) = (0, false, false);
         self.send_nak(now, station);
     }
 

@@ -20,8 +20,6 @@ pub(super) struct Job {
     /// STXs for this copy that got no DLE.
     failed_connects: u32,
     failed_copies: u32,
-    /// Whether a copy got neither DLE nor NAK, so that the partner may have taken it.
-    has_unanswered_copy: bool,
     first_cause: Option<Fault>,
     gave_way: GaveWay,
     /// Nobody wants the result any more: the exchange is only seen to its end.
@@ -38,7 +36,7 @@ impl Link {
 
     /// Takes a block, which the next [`advance`](Self::advance) starts if the line allows.
     pub fn send(&mut self, now: Instant, payload: &[u8]) {
-        self.may_have_arrived = false;
+        self.copies_out = 0;
         self.job = Some(Job { waiting_since: now, ..Job::default() });
         self.replace(payload);
     }
@@ -63,7 +61,12 @@ impl Link {
 
     /// Whether the partner may have the last block, even if it has not said so.
     pub fn may_have_arrived(&self) -> bool {
-        self.may_have_arrived
+        self.copies_out > 0
+    }
+
+    /// How often the partner may have taken the last block.
+    pub fn copies_out(&self) -> u32 {
+        self.copies_out
     }
 
     /// Whether we have gone first in a conflict since the last call.
@@ -152,7 +155,7 @@ impl Link {
     pub(super) fn send_block(&mut self, now: Instant, station: &mut Station) {
         self.prepare_write(now, block::longest(self.outgoing.len()), station);
         block::encode(&self.outgoing, self.procedure.bcc, |byte| station.tx.send(&[byte]));
-        self.may_have_arrived = true;
+        self.copies_out += 1;
         self.enter(State::Sending, now);
     }
 
@@ -173,12 +176,12 @@ impl Link {
                 let cause = if going_out { status::BLOCK_STOPPED } else { status::BLOCK_REFUSED };
                 self.wrong_answer(now, character, cause, station);
                 // This copy has not arrived. An earlier one may have.
-                self.may_have_arrived = self.job.is_some_and(|job| job.has_unanswered_copy);
+                self.copies_out -= 1;
                 self.copy_failed(cause);
                 self.retry(now, station);
             }
             _ if going_out => {
-                self.copy_unanswered(match character {
+                self.copy_failed(match character {
                     Some(DLE) => status::BLOCK_REFUSED,
                     Some(_) => status::BLOCK_INTERRUPTED,
                     None => status::DAMAGED,
@@ -188,7 +191,7 @@ impl Link {
             }
             _ => {
                 let cause = self.wrong_answer(now, character, status::BLOCK_REFUSED, station);
-                self.copy_unanswered(cause);
+                self.copy_failed(cause);
                 self.retry(now, station);
             }
         }
@@ -203,7 +206,7 @@ impl Link {
             }
             State::Sending => {
                 station.counters.count(Counter::Timeouts);
-                self.copy_unanswered(status::BLOCK_UNANSWERED);
+                self.copy_failed(status::BLOCK_UNANSWERED);
                 self.retry(now, station);
             }
             _ => {
@@ -272,13 +275,6 @@ impl Link {
             (job.failed_connects, job.failed_copies) = (0, job.failed_copies + 1);
             job.first_cause.get_or_insert(cause);
         }
-    }
-
-    fn copy_unanswered(&mut self, cause: Fault) {
-        if let Some(job) = &mut self.job {
-            job.has_unanswered_copy = true;
-        }
-        self.copy_failed(cause);
     }
 
     /// Goes to idle, from where the next attempt starts. After the last, a NAK tells the partner.

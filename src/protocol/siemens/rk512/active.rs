@@ -36,6 +36,8 @@ struct Job {
     step: Step,
     /// Whether "out of sequence" for the first telegram is expected, and no reason to fail.
     may_restart: bool,
+    /// Whether the partner may have taken a telegram twice, and so may react once too often.
+    is_doubled: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -165,26 +167,25 @@ impl Active {
         self.load(index, station).then(|| command.telegram(0, &self.data))
     }
 
-    /// The link has finished with the command telegram.
-    pub fn command_sent(
-        &mut self,
-        now: Instant,
-        result: Result<(), Fault>,
-        may_have_arrived: bool,
-        station: &mut Station,
-    ) {
+    /// The link has finished with the command telegram, of which so many copies may have arrived.
+    pub fn command_sent(&mut self, now: Instant, result: Result<(), Fault>, copies: u32, station: &mut Station) {
         let State::Running(job) = &mut self.state else { return };
         if let Err(fault) = result {
             self.end(now, Err(fault), Duration::ZERO, station);
-            if may_have_arrived {
+            if copies > 0 {
                 self.state = State::Draining(now + self.reply_timeout);
             }
             return;
         }
         job.step = Step::Acknowledged(now);
+        job.is_doubled |= copies > 1;
         if job.owner == (Owner::Channel { wants_answer: true }) && !station.mailbox.is_reply_due() {
             station.mailbox.finish_request();
         }
+    }
+
+    pub fn awaits_reaction(&self) -> bool {
+        matches!(self.state, State::Running(Job { step: Step::Acknowledged(_), .. }))
     }
 
     /// Takes a reaction, whose STX came at `start`.
@@ -198,7 +199,7 @@ impl Active {
             State::Idle => return unasked(station),
         };
         let (done, end) = (job.done, job.done + job.command.piece(job.done));
-        let is_fetch = job.command.direction == Direction::Fetch;
+        let (is_fetch, is_doubled) = (job.command.direction == Direction::Fetch, job.is_doubled);
         let result = wire::parse_reaction(telegram, wire::sequence_mark(done), if is_fetch { end - done } else { 0 });
         match result {
             Ok(piece) => {
@@ -223,6 +224,9 @@ impl Active {
                     self.end(now, Err(fault), start - acknowledged, station);
                 }
             }
+        }
+        if is_doubled && !self.is_busy() {
+            self.state = State::Draining(now + self.short_drain);
         }
     }
 
@@ -298,7 +302,7 @@ impl Active {
         // A variable's job does no harm if it runs twice. The host's is repeated only where we
         // know why the partner refuses it.
         let may_restart = self.left_unfinished || matches!(owner, Owner::Variable(_));
-        self.state = State::Running(Job { owner, command, done: 0, step: Step::Ready, may_restart });
+        self.state = State::Running(Job { owner, command, done: 0, step: Step::Ready, may_restart, is_doubled: false });
     }
 
     fn drop_job(&mut self) -> Option<Job> {

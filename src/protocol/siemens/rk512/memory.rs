@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::wire::{Area, Command, Direction, Flag, Place, Refusal};
-use crate::protocol::{Buffer, Instant, Order, Variables};
+use crate::protocol::{Buffer, Fault, Instant, Order, Quality, Variables};
 
 /// A `serve` variable.
 #[derive(Clone, Copy, Debug)]
@@ -28,8 +28,13 @@ pub struct ServedFlag {
 }
 
 impl ServedFlag {
+    /// Whether a job has named the flag. Until then `done` may hold a count from an earlier driver.
+    fn is_in_use(&self, variables: &Variables) -> bool {
+        variables.condition(self.jobs).stamp.is_some()
+    }
+
     fn is_set(&self, variables: &Variables) -> bool {
-        variables.value(self.jobs) != variables.value(self.done)
+        self.is_in_use(variables) && variables.value(self.jobs) != variables.value(self.done)
     }
 }
 
@@ -50,9 +55,14 @@ impl Memory {
         Self { served, flags: flags.into(), scratch: Buffer::new(largest) }
     }
 
-    /// Marks the flags' counts as good: they are ours, and need no partner to be so.
+    /// The line is back. The flags' counts are ours, and as good as before.
     pub fn start(&self, now: Instant, variables: &mut Variables) {
-        self.flags.iter().for_each(|flag| variables.store(flag.jobs, now, |_| ()));
+        for flag in &self.flags {
+            match flag.is_in_use(variables) {
+                true => variables.store(flag.jobs, now, |_| ()),
+                false => variables.fail(flag.jobs, Quality::Pending, Fault::NONE),
+            }
+        }
     }
 
     /// Whether the job may run now.
@@ -105,10 +115,9 @@ impl Memory {
     /// Sets the job's coordination flag, if it names one.
     pub fn set_flag(&self, now: Instant, command: &Command, variables: &mut Variables) {
         let Some(flag) = command.flag.and_then(|flag| self.flag(flag)) else { return };
-        variables.store(flag.jobs, now, |count| {
-            let next = u16::from_ne_bytes([count[0], count[1]]).wrapping_add(1);
-            count.copy_from_slice(&next.to_ne_bytes());
-        });
+        let done = variables.value(flag.done);
+        let next = u16::from_ne_bytes([done[0], done[1]]).wrapping_add(1);
+        variables.store(flag.jobs, now, |count| count.copy_from_slice(&next.to_ne_bytes()));
     }
 
     fn flag(&self, flag: Flag) -> Option<&ServedFlag> {

@@ -7,6 +7,7 @@ mod cyclic;
 mod job;
 mod memory;
 mod passive;
+mod repeats;
 mod settings;
 
 use std::time::Duration;
@@ -23,7 +24,7 @@ use active::Active;
 use cyclic::Cyclic;
 use memory::Memory;
 use passive::Passive;
-use wire::Telegram;
+use repeats::Repeats;
 
 /// More than any telegram, so that one with too much data gets a reaction that says so.
 const LONGEST_BLOCK: usize = 512;
@@ -40,12 +41,7 @@ struct Rk512 {
     in_link: Option<Side>,
     active: Active,
     passive: Passive,
-    /// For each side: whether it has gone first in a conflict since the partner's last telegram.
-    overruled: [bool; 2],
-    /// The partner's last telegram; empty if it was too long for one.
-    last: Telegram,
-    /// Whether `last` is a reaction that has been put aside as a likely repeat.
-    last_is_held: bool,
+    repeats: Repeats,
     patience: Duration,
 }
 
@@ -57,38 +53,28 @@ impl Rk512 {
             in_link: None,
             active: Active::new(cyclic, settings.reply_timeout, settings.procedure.ack_timeout),
             passive: Passive::new(Memory::new(&settings.served, &settings.flags), settings.reply_timeout),
-            overruled: [false; 2],
-            last: Telegram::new(),
-            last_is_held: false,
+            repeats: Repeats::new(settings.procedure.ack_timeout),
             patience: settings.patience(pace, channel_capacity),
         }
     }
 
     /// Hands the link's block to the side that it is for.
     fn dispatch(&mut self, now: Instant, station: &mut Station) {
-        // A partner that misses our DLE sends its telegram again. If we overrule it, that copy comes
-        // after our next telegram, and would pass for the answer to it.
         let side = if wire::is_reaction(self.link.block()) { Side::Active } else { Side::Passive };
-        let is_repeat = std::mem::take(&mut self.overruled)[side as usize] && self.link.block() == &self.last[..];
-        let was_held = std::mem::take(&mut self.last_is_held);
+        let is_repeat = self.repeats.observe(now, side, self.link.block());
         let start = self.link.block_start();
         if side == Side::Passive {
-            if was_held {
-                // This command is what the partner had wanted to send, so the reaction was a new one.
-                self.active.reaction(now, start, &self.last, station);
-            }
             self.withdraw(Side::Passive, now, station);
             self.passive.command(now, self.link.block(), is_repeat, station);
-        } else if is_repeat {
-            self.last_is_held = true;
-        } else {
+        } else if !is_repeat {
             // The reaction shows that our command arrived and only its DLE was lost.
             if self.link.may_have_arrived() && self.withdraw(Side::Active, now, station) {
-                self.active.command_sent(now, Ok(()), true, station);
+                self.active.command_sent(now, Ok(()), self.link.copies_out(), station);
             }
             self.active.reaction(now, start, self.link.block(), station);
+        } else if self.active.awaits_reaction() {
+            self.repeats.hold(start);
         }
-        self.last = Telegram::from_slice(self.link.block()).unwrap_or_default();
     }
 
     /// Takes this side's telegram back from the link. False if it has none there.
@@ -110,11 +96,11 @@ impl Rk512 {
         // A failed reception is in the port's fault and counters. The job it was for times out.
         self.link.take_failure();
         if let (true, Some(side)) = (self.link.take_overruled(), self.in_link) {
-            self.overruled[side as usize] = true;
+            self.repeats.went_first(side);
         }
         let Some(result) = self.link.take_result() else { return };
         match self.in_link.take() {
-            Some(Side::Active) => self.active.command_sent(now, result, self.link.may_have_arrived(), station),
+            Some(Side::Active) => self.active.command_sent(now, result, self.link.copies_out(), station),
             Some(Side::Passive) => self.passive.reaction_sent(now, result.is_ok(), station),
             None => {}
         }
@@ -125,7 +111,9 @@ impl Rk512 {
         if self.link.is_free() {
             let reaction = self.passive.take_reaction().map(|telegram| (Side::Passive, telegram));
             if let Some((side, telegram)) = reaction.or_else(|| Some((Side::Active, self.active.take_command()?))) {
-                self.last_is_held &= side == Side::Passive;
+                if side == Side::Active {
+                    self.repeats.forget_held();
+                }
                 self.in_link = Some(side);
                 self.link.send(now, &telegram);
             }
@@ -153,8 +141,8 @@ impl Rk512 {
 
 impl Protocol for Rk512 {
     fn start(&mut self, now: Instant, station: &mut Station) {
-        (self.in_link, self.last_is_held) = (None, false);
-        self.last.clear();
+        self.in_link = None;
+        self.repeats.clear();
         self.link.start(now, station);
         self.active.start(now, station);
         self.passive.start(now, station);
@@ -172,6 +160,9 @@ impl Protocol for Rk512 {
 
     fn advance(&mut self, now: Instant, station: &mut Station) -> Option<Instant> {
         self.check_outputs(now, station);
+        if let Some(reaction) = self.repeats.take_due(now) {
+            self.active.reaction(now, reaction.start, &reaction.telegram, station);
+        }
         loop {
             let sides = earliest(self.passive.advance(now, station), self.active.advance(now, station));
             self.feed_link(now);
@@ -180,7 +171,7 @@ impl Protocol for Rk512 {
             self.collect(now, station);
             // A telegram that has just ended makes way for the next.
             if !(was_taken && self.link.is_free()) {
-                return earliest(sides, link);
+                return earliest(earliest(sides, link), self.repeats.deadline());
             }
         }
     }

@@ -142,3 +142,32 @@ fn an_urgent_job_cuts_in_but_polls_wait_out_the_cancelled_reply() {
         assert_eq!(port.expect(QB).start, free);
     }
 }
+
+#[test]
+fn the_real_reply_to_an_unchecked_job_that_took_another_frame_reaches_no_variable() {
+    for other in [R2, "01 06 00 01 00 03 98 0B"] {
+        let mut port = master("", &[read("b", 1, 16, "")]);
+        submit(&mut port, "01 03 00 00 00 01", JobOptions { no_reply: false, unchecked: true });
+        port.expect(Q);
+        port.feed(&hex(other));
+        assert!(port.take().is_some());
+        port.expect_silence(ms(400));
+        port.feed(&hex(R));
+        port.expect(QB);
+        port.feed(&hex(RB));
+        assert_eq!((port.words("b"), port.condition("b").updates), (vec![99], 1));
+    }
+}
+
+#[test]
+fn a_cancelled_reply_is_waited_out_whatever_becomes_of_the_job_that_cut_in() {
+    let mut port = master("", &[read("b", 1, 16, "")]);
+    port.submit(&hex(Q)[..6]);
+    let first = port.expect(Q);
+    cancel(&mut port);
+    port.result();
+    submit(&mut port, "01 07", JobOptions { no_reply: false, unchecked: true });
+    port.asks("01 07", "02 07 00");
+    port.hears("01 07 00");
+    assert_eq!(port.expect(QB).start, first.end + ms(600));
+}

@@ -176,7 +176,7 @@ fn short_data_is_an_error_and_the_value_stays() {
     let mut port = master("retries = 0", &[read("a", 1, 0, "count = 2, period_ms = 1000")]);
     port.asks("01 03 00 00 00 02", "01 03 04 00 07 00 08");
     port.asks("01 03 00 00 00 02", "01 03 02 00 2A");
-    port.run(ms(100));
+    port.run(ms(500));
     assert_eq!((port.verdict("a"), port.words("a")), ((Quality::BadReply, Fault::WRONG_REPLY), vec![7, 8]));
 }
 
@@ -251,4 +251,50 @@ fn the_last_ascii_character_is_a_setting() {
     port.next_sent();
     port.feed(b":010302002AD0\r!");
     assert_good(&port, "a", &[42]);
+}
+
+#[test]
+fn a_reply_that_does_not_fit_leaves_the_timeout_running() {
+    // Our own request, as heard without `echo = true`, and the reply to some earlier one.
+    for misfit in [hex(Q), rtu("01 03 04 00 01 00 02")] {
+        let mut port = two_polls("");
+        port.expect(Q);
+        port.feed(&misfit);
+        port.expect_silence(ms(490));
+        port.feed(&hex(R));
+        port.expect(QB);
+        assert_good(&port, "a", &[42]);
+    }
+}
+
+#[test]
+fn a_reply_from_before_a_replug_is_not_taken_for_a_new_one() {
+    for has_left in [true, false] {
+        let mut port = two_polls("");
+        port.asks("01 03 00 00 00 01", "01 03 02 00 2A");
+        let request = port.next_within(ms(10)).unwrap();
+        port.run_to(if has_left { request.end } else { request.start });
+        port.act(Engine::link_down);
+        port.run(ms(100));
+        port.act(Engine::start);
+        port.expect_silence(ms(300));
+        port.feed(&hex(RB));
+        port.asks("01 03 00 00 00 01", "01 03 02 00 2A");
+        assert_good(&port, "a", &[42]);
+    }
+}
+
+#[test]
+fn new_settings_wait_for_the_quiet_time_and_get_their_turn_after_it() {
+    let mut port = two_polls("");
+    let first = port.expect(Q);
+    port.run(ms(600) - us(1));
+    assert!(port.engine.is_busy());
+    port.engine.advance(first.end + ms(600));
+    assert!(!port.engine.is_busy());
+
+    assert_eq!(port.expect(Q).start, first.end + ms(600));
+    let symbols: Vec<_> = hex(R).into_iter().map(Symbol::Byte).collect();
+    port.engine.receive(port.now, &symbols);
+    assert!(port.engine.is_busy(), "the reply to the second try may still come");
 }

@@ -145,3 +145,41 @@ fn the_rest_of_a_long_output_is_not_written_to_a_unit_that_died_meanwhile() {
     let writes = play(&mut port, ms(3000), |_| false).into_iter().filter(|sent| sent.bytes[1] == 6);
     assert_eq!(writes.map(|sent| sent.bytes[5]).collect::<Vec<_>>(), [0; 6]);
 }
+
+#[test]
+fn a_unit_that_dies_does_not_restart_the_long_output_of_another() {
+    let tables = [read("in", 2, 0, ""), write("a", 1, 0, "count = 6")];
+    let mut port = master("write_form = 'single', retries = 0, dead_after = 1", &tables);
+    port.set_words("a", &[1; 6]);
+    let writes = play(&mut port, ms(3000), |request| request[0] == 2).into_iter().filter(|sent| sent.bytes[0] == 1);
+    assert_eq!(writes.map(|sent| sent.bytes[3]).collect::<Vec<_>>(), [0, 1, 2, 3, 4, 5]);
+}
+
+#[test]
+fn on_return_decides_what_is_broadcast_after_a_replug() {
+    for (on_return, value) in [("resend", 1), ("safe", 9)] {
+        let mut port = master("", &[write("all", 0, 5, &format!("safe = 9, on_return = '{on_return}'"))]);
+        port.set_words("all", &[1]);
+        port.sends("00 06 00 05 00 01");
+        port.act(Engine::link_down);
+        port.act(Engine::start);
+        port.sends(&format!("00 06 00 05 00 {value:02X}"));
+        assert_eq!(port.quality("all"), Quality::Good);
+        port.set_words("all", &[2]);
+        port.sends("00 06 00 05 00 02");
+        port.expect_silence(ms(60_000));
+    }
+}
+
+#[test]
+fn an_output_that_is_first_set_after_a_replug_reaches_a_unit_without_reads() {
+    let mut port = master("", &[write("out", 1, 5, "safe = 9, on_return = 'safe'")]);
+    port.act(Engine::link_down);
+    port.act(Engine::start);
+    port.expect_silence(ms(1000));
+    assert_eq!(port.quality("out"), Quality::Pending);
+    port.set_words("out", &[1]);
+    port.asks("01 06 00 05 00 01", "01 06 00 05 00 01");
+    assert_eq!(port.quality("out"), Quality::Good);
+    port.expect_silence(ms(60_000));
+}

@@ -75,7 +75,7 @@ fn a_write_that_got_lost_or_met_a_busy_unit_is_repeated() {
         port.expect_silence(ms(pause) - us(1));
     }
     port.asks("01 06 00 00 00 01", "01 06 00 00 00 02");
-    port.run(ms(100));
+    port.run(ms(500));
     assert_eq!(port.verdict("a"), (Quality::BadReply, Fault::WRONG_REPLY));
     port.asks("01 06 00 00 00 01", "01 06 00 00 00 01");
     assert_eq!(port.quality("a"), Quality::Good);

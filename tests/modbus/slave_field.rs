@@ -96,6 +96,18 @@ fn traffic_of_other_units_is_followed_without_an_error() {
 }
 
 #[test]
+fn a_request_may_follow_one_that_another_unit_left_unanswered() {
+    for pause in [ms(0), ms(5), ms(500)] {
+        let mut port = port("");
+        port.feed(&hex(Q2));
+        port.run(pause);
+        port.feed(&hex(Q));
+        let end = port.now;
+        assert_eq!(port.expect(R).start, end + GAP);
+    }
+}
+
+#[test]
 fn a_request_inside_another_units_data_is_never_carried_out() {
     let inner = rtu("01 06 00 01 0B AD");
     for head in ["02 03 08", "02 10 00 00 00 04 08", "02 41 07", "02 41", "02 08 00 00"] {

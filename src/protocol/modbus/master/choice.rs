@@ -119,7 +119,7 @@ impl Master {
 
     /// A probe is a read where that is possible; but outside RUN it is a safe value that is still owed.
     fn send_probe(&mut self, now: Instant, station: &mut Station) -> bool {
-        if self.reads.is_under_way() || self.writes.is_under_way() {
+        if self.reads.is_under_way() || self.writes.unit().is_some() {
             return false;
         }
         while let Some(unit) = self.units.take_probe(now) {

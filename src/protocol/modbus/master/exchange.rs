@@ -68,7 +68,6 @@ impl Exchange {
 
     pub fn start(&mut self, now: Instant) {
         self.link.start(now);
-        self.open = None;
     }
 
     pub fn is_open(&self) -> bool {
@@ -106,10 +105,18 @@ impl Exchange {
     }
 
     /// Stops waiting. The reply is passed over if it still comes.
-    pub fn abandon(&mut self) {
-        if let Some(Open { left: Some(left), timeout, .. }) = self.open.take() {
-            self.abandoned = ([self.request[0], self.request[1]], left + timeout + self.quiet);
+    pub fn abandon(&mut self, now: Instant) {
+        if let Some(Open { left, timeout, .. }) = self.open.take() {
+            let wait = if self.request[0] == BROADCAST { self.turnaround } else { timeout + self.quiet };
+            // Only one request is remembered, so nothing may be sent while an earlier one's reply can come.
+            self.hold = self.hold.max(self.abandoned.1);
+            self.abandoned = ([self.request[0], self.request[1]], left.unwrap_or(now) + wait);
         }
+    }
+
+    /// Whether the line is being left alone: for a reply that may still come, or after a broadcast.
+    pub fn is_waiting_out(&self, now: Instant) -> bool {
+        now < self.hold.max(self.abandoned.1)
     }
 
     /// Until when the reply to an abandoned request may come.
@@ -161,9 +168,8 @@ impl Exchange {
         let owes_reply = &mut self.owes_reply[usize::from(request[0])];
         if !open.unchecked && !pdu::answers(&request[1..], &frame[1..]) {
             station.counters.count(Counter::BadTelegrams);
-            // If this was the reply to an earlier request, ours is still to come.
+            // If this was an echo, or the reply to an earlier request, ours has the whole timeout to come.
             open.fault = Fault::WRONG_REPLY;
-            open.cut_short = open.cut_short.or((!*owes_reply).then(|| now + self.quiet));
             return None;
         }
         station.counters.count(Counter::TelegramsReceived);
@@ -177,6 +183,10 @@ impl Exchange {
         }
         let left = if let Sending::Left(left) = station.tx.state() { left } else { now };
         let delay = open.first_heard.unwrap_or(now) - left;
+        if [frame[0], frame[1] & !EXCEPTION] != request[..2] {
+            // An unchecked job has taken somebody else's frame, so its own reply is still to come.
+            self.abandon(now);
+        }
         self.open = None;
         Some(Outcome::Reply(delay))
     }
@@ -218,7 +228,7 @@ impl Exchange {
                 }
                 if open.cut_short.is_none_or(|cut| cut > left + open.timeout) {
                     self.hold = now + self.quiet;
-                    self.owes_reply[usize::from(self.request[0])] = open.fault != Fault::WRONG_REPLY;
+                    self.owes_reply[usize::from(self.request[0])] = true;
                 }
                 if open.fault == Fault::TIMEOUT {
                     station.counters.count(Counter::Timeouts);

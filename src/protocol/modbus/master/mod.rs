@@ -18,6 +18,7 @@ pub use settings::{MasterSettings, UnitSettings, WriteForm};
 use self::channel::Channel;
 use self::exchange::Exchange;
 use self::reads::Reads;
+use self::settings::of_unit;
 use self::units::{Units, quality};
 use self::writes::Writes;
 use super::pdu::BROADCAST;
@@ -59,6 +60,8 @@ struct Master {
     doubtful: Worklist,
     /// By unit: though dead, it gets one try with a safe value.
     last_chance: [bool; 256],
+    /// The last word of [`Exchange::is_waiting_out`]. A master with new settings would not know of that wait.
+    waiting_out: bool,
     /// Since when the line has not been silent, and how long that is borne.
     noisy_since: Option<Instant>,
     noise_limit: Duration,
@@ -81,6 +84,7 @@ impl Master {
             securing: false,
             doubtful: Worklist::new(settings.outputs.len()),
             last_chance: [false; 256],
+            waiting_out: false,
             noisy_since: None,
             noise_limit: settings.unit(BROADCAST).reply_timeout + longest_frame,
             patience,
@@ -98,7 +102,7 @@ impl Master {
         self.channel.sent(now, &mut station.mailbox);
         let due = self.channel.cut_in_at(&self.exchange, &station.mailbox)?.max(self.exchange.free_at(station)?);
         if due <= now {
-            self.exchange.abandon();
+            self.exchange.abandon(now);
             self.task = None;
         }
         Some(due)
@@ -154,6 +158,21 @@ impl Master {
         }
     }
 
+    /// The line is back. Outputs that wait for their unit's answer would wait for ever where nothing asks for one:
+    /// broadcasts, and those of a unit with no input and no value to write.
+    fn release_unprobed(&self, station: &mut Station) {
+        let variables = &mut station.variables;
+        for points in self.settings.outputs.chunk_by(|a, b| a.unit == b.unit) {
+            let has_probe = !of_unit(&self.settings.inputs, points[0].unit).is_empty()
+                || points.iter().any(|point| variables.output(point.id).is_some());
+            for point in points.iter().filter(|point| point.unit == BROADCAST || !has_probe) {
+                if variables.condition(point.id).quality != Quality::Stopped {
+                    variables.device_back(point.id);
+                }
+            }
+        }
+    }
+
     /// Has the safe values go first, or ends that.
     fn secure(&mut self, station: &mut Station) {
         self.securing = station.state != RunState::Run;
@@ -173,6 +192,7 @@ impl Protocol for Master {
         self.exchange.start(now);
         self.units.start(station);
         self.writes.start(now, station);
+        self.release_unprobed(station);
         self.follow_state(now, station);
         self.secure(station);
     }
@@ -181,11 +201,17 @@ impl Protocol for Master {
         while let Some(outcome) = self.exchange.hear(now, &mut symbols, station) {
             self.conclude(now, outcome, station);
         }
+        self.waiting_out |= self.exchange.is_waiting_out(now);
     }
 
     fn advance(&mut self, now: Instant, station: &mut Station) -> Option<Instant> {
         while let Some(outcome) = self.exchange.advance(now, station) {
             self.conclude(now, outcome, station);
+        }
+        let was_waiting_out = std::mem::replace(&mut self.waiting_out, self.exchange.is_waiting_out(now));
+        if was_waiting_out && !self.waiting_out {
+            // New settings get their turn before the next request makes us busy again.
+            return Some(now);
         }
         let mut deadline = if self.is_on_channel() { self.tend_channel(now, station) } else { None };
         if !self.exchange.is_open() {
@@ -211,8 +237,13 @@ impl Protocol for Master {
         }
     }
 
+    fn halt(&mut self, now: Instant, _fault: Fault, _station: &mut Station) {
+        // An adapter can be back before a slow unit has answered.
+        self.exchange.abandon(now);
+    }
+
     fn is_busy(&self) -> bool {
-        self.exchange.is_open()
+        self.exchange.is_open() || self.waiting_out
     }
 
     fn patience(&self) -> Duration {

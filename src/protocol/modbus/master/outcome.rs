@@ -93,7 +93,9 @@ impl Master {
             return;
         }
         // A long output may have been under way, with a value that no longer counts.
-        self.writes.put_back(&mut station.variables);
+        if self.writes.unit() == Some(unit) {
+            self.writes.put_back(&mut station.variables);
+        }
         let (inputs, outputs) = (&self.settings.inputs, &self.settings.outputs);
         if station.state != RunState::Stop {
             inputs[of_unit(inputs, unit)]

@@ -163,8 +163,9 @@ impl Writes {
         self.current = Some(Current { outputs, done: 0, count: 0 });
     }
 
-    pub fn is_under_way(&self) -> bool {
-        self.current.is_some()
+    /// The unit of the write under way, if there is one.
+    pub fn unit(&self) -> Option<u8> {
+        self.current.as_ref().map(|current| self.settings.outputs[current.outputs.start].unit)
     }
 
     /// Builds the next request of the write under way. False if there is none, or no longer a value for it.

@@ -32,10 +32,6 @@ impl Referral {
         Self { state: State::Idle, request: Frame::new(), timeout }
     }
 
-    fn clear(&mut self) {
-        self.state = State::Idle;
-    }
-
     /// The request that was last handed to the host.
     pub fn request(&self) -> &[u8] {
         &self.request
@@ -88,11 +84,11 @@ impl Referral {
                 Fault::WRONG_REPLY
             }
             (State::Overdue(_), _) => {
-                self.clear();
+                self.state = State::Idle;
                 Fault::TIMEOUT
             }
             (State::Open(_), _) => {
-                self.clear();
+                self.state = State::Idle;
                 return true;
             }
         };

@@ -9,7 +9,7 @@ use nix::errno::Errno;
 use nix::fcntl::{OFlag, posix_fallocate};
 use nix::sys::mman::shm_unlink;
 use nix::sys::signal::{SigSet, SigmaskHow};
-use nix::unistd::{Group, getegid, geteuid};
+use nix::unistd::{Group, Uid, getegid, geteuid, setfsuid};
 
 use super::format::*;
 use super::{Layout, Lock, Mapping, Memory};
@@ -113,6 +113,12 @@ fn reserve(mapping: &Mapping, size: usize) -> nix::Result<()> {
     mask.thread_set_mask().and(result)
 }
 
+/// New files belong to the file-system user, which a set-uid host such as LinuxCNC keeps apart from
+/// its effective one. `setfsuid` with no valid user only tells which it is.
+fn is_ours(owner: Uid) -> bool {
+    owner == geteuid() || owner == setfsuid(Uid::from_raw(u32::MAX))
+}
+
 fn open_locked(name: &str) -> Result<Mapping, SetupError> {
     let foreign = || {
         let cure = "have its owner remove it, or choose another `name` under [image]";
@@ -123,7 +129,7 @@ fn open_locked(name: &str) -> Result<Mapping, SetupError> {
         Err(Errno::EACCES) => return Err(foreign()),
         opened => opened.map_err(system)?,
     };
-    if !mapping.file().metadata().is_ok_and(|metadata| metadata.uid() == geteuid().as_raw()) {
+    if !mapping.file().metadata().is_ok_and(|metadata| is_ours(Uid::from_raw(metadata.uid()))) {
         return Err(foreign());
     }
     if mapping.try_lock(Lock::Driver).map_err(system)? {

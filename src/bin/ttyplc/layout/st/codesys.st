@@ -29,7 +29,8 @@ IF NOT mapped AND (pause.Q OR NOT tried) AND SIZEOF(blank) = $IMAGE_SIZE THEN
     tried := TRUE;
     pause(IN := FALSE);
     size := $IMAGE_SIZE;
-    handle := SysSharedMemoryOpen2(pszName := name, ulPhysicalAddress := 0, pulSize := ADR(size), pResult := ADR(result));
+    handle := SysSharedMemoryOpen2(pszName := name, ulPhysicalAddress := 0,
+        pulSize := ADR(size), pResult := ADR(result));
     IF handle <> RTS_INVALID_HANDLE THEN
         image := SysSharedMemoryGetPointer(hShm := handle, pResult := ADR(result));
         mapped := image <> 0 AND size = $IMAGE_SIZE;

@@ -3,6 +3,7 @@
 # make test     all tests; fetches the test partners into target/peers
 # make lint     formatters, linters and type checkers
 # make header   rewrites include/ttyplc.h
+# make install  and more: each file in mk/ lists its own targets
 
 CARGO ?= cargo
 BUILD ?= $(CURDIR)/target/release

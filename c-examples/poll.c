@@ -5,6 +5,8 @@
  *
  * It expects the variables of demo/line1.toml, and fails unless it both read and wrote the device.
  */
+#define _POSIX_C_SOURCE 200809L
+
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -183,3 +183,20 @@ fn an_output_that_is_first_set_after_a_replug_reaches_a_unit_without_reads() {
     assert_eq!(port.quality("out"), Quality::Good);
     port.expect_silence(ms(60_000));
 }
+
+#[test]
+fn new_settings_do_not_forget_a_value_that_has_yet_to_get_through() {
+    for (state, request) in [(RunState::Run, "01 06 00 05 00 02"), (RunState::Stop, &safe(1))] {
+        let mut port = running(1, &[]);
+        port.set_words("out1", &[2]);
+        port.set_state(state);
+        while port.quality("out1") != Quality::Timeout {
+            port.run(ms(1));
+        }
+        port.sent.clear();
+        port.engine.rebuild(port.now, &*port.plan.settings, port.plan.pace());
+        port.act(Engine::start);
+        port.asks(request, request);
+        port.expect_silence(ms(60_000));
+    }
+}

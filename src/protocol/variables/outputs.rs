@@ -195,11 +195,13 @@ impl Variables {
         }
     }
 
-    /// The protocol starts afresh: what it had taken and not finished is due again. A command
-    /// is never repeated, so it stays with the protocol.
+    /// The protocol starts afresh: what it had not finished, or may have meant to repeat, is due
+    /// again. A command is never repeated, so it stays with the protocol.
     pub(in crate::protocol) fn requeue(&mut self) {
         for id in self.ids() {
-            if self.list[id].output.progress != Progress::Settled {
+            let failed =
+                matches!(self.list[id].condition.quality, Quality::Timeout | Quality::BadReply | Quality::Refused);
+            if failed || self.list[id].output.progress != Progress::Settled {
                 self.rewrite(id);
             }
         }

@@ -6,7 +6,7 @@ use super::signals::{HostWords, PortSignals};
 use super::watchdog::Watchdog;
 use crate::image::format::*;
 use crate::image::{PortMemory, word_at};
-use crate::protocol::{Engine, Instant, Named, RunState};
+use crate::protocol::{Engine, Instant, Named, RunState, earliest};
 
 pub struct FromHost {
     memory: PortMemory,
@@ -69,9 +69,12 @@ impl FromHost {
         if words != self.seen {
             self.obey(now, words, engine);
         }
+        if self.watchdog.orphaned_at.take_if(|at| now >= *at).is_some() {
+            engine.station.variables.secure_orphans();
+        }
         signals.set_seen(self.seen);
         signals.armed.set(self.is_armed());
-        self.expiry(engine)
+        earliest(self.expiry(engine), self.watchdog.orphaned_at)
     }
 
     fn expiry(&self, engine: &Engine) -> Option<Instant> {

@@ -10,16 +10,21 @@ pub struct Watchdog {
     last_beat: Option<Instant>,
     /// While armed: since when the host has been silent, and its claim.
     armed: Option<(Instant, u32)>,
+    /// When a host would have tripped the port, had its successor not begun to beat.
+    pub orphaned_at: Option<Instant>,
 }
 
 impl Watchdog {
     pub fn new(limit: Option<Duration>) -> Self {
-        Self { limit, last_beat: None, armed: None }
+        Self { limit, last_beat: None, armed: None, orphaned_at: None }
     }
 
     /// Notes the latest beat, which may be one that is known already.
     pub fn beat(&mut self, at: Instant, claim: u32) {
         if self.last_beat.replace(at) != Some(at) {
+            if self.armed.is_some_and(|(_, beater)| beater != claim) {
+                self.orphaned_at = self.orphaned_at.or(self.deadline());
+            }
             self.armed = Some((self.armed.map_or(at, |(since, _)| since.max(at)), claim));
         }
     }
@@ -73,6 +78,15 @@ mod tests {
         watchdog.restart(at(500), 8);
         watchdog.beat(at(5), 7);
         assert_eq!(watchdog.deadline(), None);
+    }
+
+    #[test]
+    fn a_successors_beat_does_not_put_off_the_end_of_the_last_host() {
+        let mut watchdog = beaten_at_5();
+        watchdog.beat(at(20), 7);
+        assert_eq!(watchdog.orphaned_at, None);
+        watchdog.beat(at(50), 8);
+        assert_eq!((watchdog.orphaned_at, watchdog.deadline()), (Some(at(120)), Some(at(150))));
     }
 
     #[test]

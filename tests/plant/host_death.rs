@@ -65,3 +65,26 @@ fn a_successor_that_comes_before_the_watchdog_does_not_keep_the_dead_hosts_outpu
         words == SAFE[0]
     });
 }
+
+#[test]
+fn a_successor_that_beats_in_time_does_not_spare_the_dead_hosts_outputs_their_safe_values() {
+    let mut plant = without_our_host(&[PAIRS[0], PAIRS[1], PAIRS[5], PAIRS[6]]);
+    let mut host = busy_host(&plant.ours, 1000);
+    await_whole(&mut plant.theirs, "the host's values", |words| words[0] >= 1000);
+    host.stop(Signal::SIGKILL);
+    for end in &mut plant.ours.ends {
+        end.claim = Some(end.port.claim(Role::Host).unwrap());
+    }
+    await_whole(&mut plant.theirs, "the safe values", |words| {
+        plant.ours.ends.iter_mut().for_each(|end| _ = end.claim().control.heartbeat());
+        words == SAFE[0]
+    });
+    for end in &mut plant.ours.ends {
+        end.claim().control.run().unwrap();
+        end.write(value(5000));
+    }
+    await_whole(&mut plant.theirs, "the successor's values", |words| {
+        plant.ours.ends.iter_mut().for_each(|end| _ = end.claim().control.heartbeat());
+        words == value(5000)
+    });
+}

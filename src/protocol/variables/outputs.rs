@@ -16,7 +16,7 @@ enum Source {
     Safe,
 }
 
-/// Why `on_return = "safe"` keeps the host's value off the wire.
+/// Why the host's value is kept off the wire in RUN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Hold {
     None,
@@ -176,6 +176,18 @@ impl Variables {
         self.list[id].output.is_set = false;
         if self.list[id].spec.access == Access::Write {
             self.choose_source(id, false);
+        }
+    }
+
+    /// A host has died, and its successor has averted the trip. What only the dead one had set
+    /// gets its safe value all the same, until the successor sets it.
+    pub fn secure_orphans(&mut self) {
+        for id in self.ids() {
+            let output = &mut self.list[id].output;
+            if output.was_driven && !output.is_set && output.hold == Hold::None {
+                output.hold = Hold::UntilChanged;
+                self.choose_source(id, false);
+            }
         }
     }
 

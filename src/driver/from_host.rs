@@ -87,6 +87,8 @@ impl FromHost {
         let command = if words.command == self.seen.command { 0 } else { words.command & COMMAND_MASK };
         if command == COMMAND_STOP {
             engine.set_state(now, RunState::Stop);
+        } else if command == COMMAND_TRIP && engine.station.state == RunState::Run {
+            engine.set_state(now, RunState::Tripped);
         }
         if words.published != self.seen.published && self.memory.outputs().slot(words.published).is_some() {
             match self.memory.outputs().take(&mut self.fresh) {

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::Duration;
 
-use super::{Channel, Outputs, Port, wait_until};
+use super::{Channel, Outputs, Port, now_ms, wait_until};
 use crate::error::{Error, SetupError};
 use crate::image::channel::{HostSide, TX};
 use crate::image::format::{self, *};
@@ -84,6 +84,8 @@ pub struct Control {
     /// A forked child must leave the claim alone.
     pid: u32,
     has_beaten: AtomicBool,
+    /// The clock at the last beat or RUN.
+    alive_ms: AtomicU32,
     has_enabled: AtomicBool,
     closed: AtomicBool,
 }
@@ -97,7 +99,7 @@ impl Control {
         let token = CLAIM_LOCKED | tool | serial << CLAIM_PID_BITS | (pid % (1 << CLAIM_PID_BITS));
         port.memory.set_control(format::Control::Claim, token);
         let [has_beaten, has_enabled, closed] = Default::default();
-        Self { port, role, token, lock, pid, has_beaten, has_enabled, closed }
+        Self { port, role, token, lock, pid, has_beaten, alive_ms: AtomicU32::new(now_ms()), has_enabled, closed }
     }
 
     pub fn port(&self) -> &Port {
@@ -119,22 +121,36 @@ impl Control {
     /// Shows that the scan runs; the first beat arms the watchdog. Gives [`Port::check`]. *Scan.*
     pub fn heartbeat(&self) -> Result<(), Error> {
         self.check_claim()?;
+        let (memory, now) = (&self.port.memory, now_ms());
+        let silence = elapsed_ms(now, self.alive_ms.load(Relaxed));
+        self.alive_ms.store(now, Relaxed);
+        // A driver that was frozen or starved along with the scan would see only this beat, and not the gap.
+        let missed = (1..silence).contains(&memory.image.header(Header::WatchdogMs));
+        if missed && self.has_beaten.load(Relaxed) && self.coming_state() == RunState::Run {
+            self.store_command(COMMAND_TRIP);
+        }
         self.has_beaten.store(true, Relaxed);
-        self.port.memory.bump(format::Control::Beat);
-        match self.port.check() {
-            // The driver has yet to see our command, so the state in the image is the old one.
-            Ok(()) | Err(Error::Stopped | Error::Tripped) if !self.is_obeyed() => {
-                let run = self.port.memory.control(format::Control::Command) & COMMAND_MASK == COMMAND_RUN;
-                if run { Ok(()) } else { Err(Error::Stopped) }
-            }
-            // Asked again, since the driver may have obeyed between the two looks.
-            _ => self.port.check(),
+        memory.bump(format::Control::Beat);
+        self.port.check_driver_at(now)?;
+        super::port::check_state(self.coming_state())
+    }
+
+    /// The port's state once the driver has seen the last command.
+    fn coming_state(&self) -> RunState {
+        let command = self.port.memory.control(format::Control::Command);
+        match command & COMMAND_MASK {
+            _ if self.port.memory.status(Status::CommandAck) == command => self.port.state(),
+            COMMAND_RUN => RunState::Run,
+            COMMAND_TRIP => RunState::Tripped,
+            _ => RunState::Stop,
         }
     }
 
     /// Ends a STOP or a trip: the outputs as they are now set go on the wire. *Scan*, with one
     /// system call that never waits.
     pub fn run(&self) -> Result<(), Error> {
+        // A RUN that ends a STOP or a trip gives the host a whole period for its next beat.
+        self.alive_ms.store(now_ms(), Relaxed);
         self.command(COMMAND_RUN)
     }
 
@@ -146,11 +162,15 @@ impl Control {
 
     fn command(&self, kind: u32) -> Result<(), Error> {
         self.check_claim()?;
+        self.store_command(kind);
+        self.port.memory.image.mapping.ring();
+        Ok(())
+    }
+
+    fn store_command(&self, kind: u32) {
         let memory = &self.port.memory;
         let count = (memory.control(format::Control::Command) & !COMMAND_MASK).wrapping_add(COMMAND_MASK + 1);
         memory.set_control(format::Control::Command, count | kind);
-        memory.image.mapping.ring();
-        Ok(())
     }
 
     fn is_obeyed(&self) -> bool {

@@ -47,11 +47,7 @@ impl Port {
     /// `Ok` while a driver runs this port, and the port is in RUN. *Scan.*
     pub fn check(&self) -> Result<(), Error> {
         self.check_driver()?;
-        match self.state() {
-            RunState::Run => Ok(()),
-            RunState::Stop => Err(Error::Stopped),
-            RunState::Tripped => Err(Error::Tripped),
-        }
+        check_state(self.state())
     }
 
     /// `Ok` while a driver runs this port. *Scan.*
@@ -83,5 +79,13 @@ impl Port {
 
     pub(super) fn protocol(&self) -> [u8; 32] {
         self.memory.protocol().bytes()
+    }
+}
+
+pub(super) fn check_state(state: RunState) -> Result<(), Error> {
+    match state {
+        RunState::Run => Ok(()),
+        RunState::Stop => Err(Error::Stopped),
+        RunState::Tripped => Err(Error::Tripped),
     }
 }

@@ -108,6 +108,8 @@ pub enum DeviceWord {
 /// The low bits of [`Control::Command`]. The others count, so that each command is a change.
 pub const COMMAND_RUN: u32 = 1;
 pub const COMMAND_STOP: u32 = 2;
+/// The host has itself found that it missed `watchdog_ms`.
+pub const COMMAND_TRIP: u32 = 3;
 pub const COMMAND_MASK: u32 = 3;
 
 /// Bits of [`Control::Claim`] for claims made through the library, which a file lock backs. The

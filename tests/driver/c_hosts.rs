@@ -115,3 +115,20 @@ fn nothing_allocates_after_the_start() {
     let telegrams = ["\x01\x11", "", "hello", "\x02hello\x03", "hello", "hello"];
     assert_eq!(succeeds(c_program("tests/c/no_heap").arg(&rig.config).args(telegrams)), "0 heap calls\n");
 }
+
+#[test]
+fn a_host_that_was_frozen_together_with_its_driver_finds_the_trip() {
+    let (device, rig) = Device::with_rig("watchdog_ms = 1000");
+    let host = Partner::start(c_program("tests/c/scan").arg("open").arg(&rig.config));
+    device.expect_writes(&[(SPEED, 100)]);
+    // Which thread wakes first is chance, so once would prove little.
+    for _ in 0..2 {
+        kill(host.pid(), Signal::SIGSTOP).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(1200));
+        kill(host.pid(), Signal::SIGCONT).unwrap();
+        device.expect_writes(&[SAFE_SPEED]);
+        device.expect_only_reads();
+        assert_eq!(host.ask("run"), "done");
+        device.expect_writes(&[(SPEED, 100)]);
+    }
+}

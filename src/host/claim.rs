@@ -1,8 +1,8 @@
 //! Being a port's one writer: the claim, the heartbeat, RUN and STOP, new settings, and the close.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU32};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::{Channel, Outputs, Port, now_ms, wait_until};
@@ -88,6 +88,8 @@ pub struct Control {
     alive_ms: AtomicU32,
     has_enabled: AtomicBool,
     closed: AtomicBool,
+    /// The image has room for one request for new settings.
+    configuring: Mutex<()>,
 }
 
 impl Control {
@@ -99,7 +101,18 @@ impl Control {
         let token = CLAIM_LOCKED | tool | serial << CLAIM_PID_BITS | (pid % (1 << CLAIM_PID_BITS));
         port.memory.set_control(format::Control::Claim, token);
         let [has_beaten, has_enabled, closed] = Default::default();
-        Self { port, role, token, lock, pid, has_beaten, alive_ms: AtomicU32::new(now_ms()), has_enabled, closed }
+        Self {
+            port,
+            role,
+            token,
+            lock,
+            pid,
+            has_beaten,
+            alive_ms: AtomicU32::new(now_ms()),
+            has_enabled,
+            closed,
+            configuring: Mutex::new(()),
+        }
     }
 
     pub fn port(&self) -> &Port {
@@ -208,11 +221,14 @@ impl Control {
             return Err(Error::Size.because(format!("new settings may be up to {} bytes of text", SETTINGS_SIZE - 1)));
         }
         let memory = &self.port.memory;
+        let _turn = self.configuring.lock().unwrap_or_else(PoisonError::into_inner);
         let answered = || memory.status(Status::SettingsAck) == memory.control(format::Control::SettingsRequest);
         self.await_driver(answered)?;
         memory.settings().set(settings);
+        let before = memory.control(format::Control::SettingsRequest);
         memory.bump(format::Control::SettingsRequest);
-        self.await_driver(answered)?;
+        // A request that is reported as failed must not wait for the next driver.
+        self.await_driver(answered).inspect_err(|_| memory.set_control(format::Control::SettingsRequest, before))?;
         match Fault(memory.status(Status::SettingsFault)) {
             Fault::NONE => Ok(()),
             fault => {

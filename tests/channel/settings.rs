@@ -112,3 +112,13 @@ fn new_settings_keep_the_queue_and_let_the_send_in_hand_finish() {
     bench.hear("this takes 0.2 seconds\x03");
     assert_eq!([(); 2].map(|()| bench.raw(0).receive()), [good("one"), good("two")]);
 }
+
+#[test]
+fn two_threads_that_change_one_port_each_get_their_own_outcome() {
+    let bench = Bench::new(STX_ETX);
+    let control = bench.port(0).claim(Role::Host).unwrap().control;
+    std::thread::scope(|scope| {
+        scope.spawn(|| (0..30).for_each(|_| assert!(control.configure("baud = 0").is_err())));
+        (0..30).for_each(|_| control.configure("baud = 19200").unwrap());
+    });
+}

@@ -137,3 +137,14 @@ fn a_second_driver_is_refused_and_disturbs_nothing() {
     plant.exchange(0);
     assert_eq!(plant.ours.image.epoch(), 1);
 }
+
+#[test]
+fn settings_that_failed_for_want_of_a_driver_are_not_applied_by_the_next() {
+    let mut plant = Plant::new(&PAIRS[..1], "");
+    plant.ours.kill_driver();
+    let control = plant.ours.ends[0].claim().control.clone();
+    assert_eq!(control.configure("baud = 1200").unwrap_err().code, Error::DriverLost);
+    plant.ours.restart_driver();
+    control.configure("retries = 2").unwrap();
+    assert_eq!(control.port().status().baud, BAUD);
+}

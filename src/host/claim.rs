@@ -63,6 +63,12 @@ fn lock(port: &Port) -> Result<Mapping, SetupError> {
         holder = memory.control(format::Control::Claim);
         locked || (holder != 0 && holder & TOOL != TOOL)
     });
+    // A new driver presumes for a while that a host which only maps is alive. A refusal would end a
+    // driver of our own before it knew better, at every try.
+    if locked && memory.image.header(Header::DriverPid) == std::process::id() {
+        let beat = memory.control(format::Control::Beat);
+        wait_until(ANSWER_TIME, || !memory.has_mapped_host() || memory.control(format::Control::Beat) != beat);
+    }
     let pid = holder % (1 << CLAIM_PID_BITS);
     let who = match locked {
         _ if memory.has_mapped_host() => "a host that maps the image".to_owned(),

@@ -80,3 +80,16 @@ fn a_host_that_only_maps_holds_its_claim_while_it_beats() {
     });
     until("the silent host's claim to lapse", || port.claim(Role::Tool).is_ok());
 }
+
+#[test]
+fn a_dead_host_that_only_mapped_does_not_lock_out_one_that_brings_its_own_driver() {
+    let (_device, rig) = Device::with_rig("");
+    let mut driver = rig.run();
+    let port = rig.attach().port("line").unwrap();
+    let file = std::fs::File::options().write(true).open(rig.shm_path()).unwrap();
+    file.write_all_at(&1234_u32.to_ne_bytes(), port.layout().control as u64).unwrap();
+    until("the claim to be seen", || port.status().claimed);
+    driver.stop(nix::sys::signal::Signal::SIGKILL);
+    let _driver = rig.start();
+    Host::attach(&rig);
+}

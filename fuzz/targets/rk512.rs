@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| ttyplc_fuzz::run::<ttyplc_fuzz::rk512::Cp>(data));

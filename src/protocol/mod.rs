@@ -7,6 +7,7 @@ pub mod modbus;
 pub mod siemens;
 pub mod uss;
 
+mod agenda;
 mod buffer;
 mod counters;
 mod devices;
@@ -23,6 +24,7 @@ mod worklist;
 use std::fmt::Debug;
 use std::time::Duration;
 
+use agenda::Agenda;
 pub use buffer::Buffer;
 pub use counters::{Counter, Counters};
 pub use devices::{Backoff, Device, DeviceState, Devices};

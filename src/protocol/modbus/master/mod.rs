@@ -1,6 +1,5 @@
 //! The master: it polls inputs, writes outputs, and fits the channel's requests in between.
 
-mod agenda;
 mod channel;
 mod choice;
 mod exchange;

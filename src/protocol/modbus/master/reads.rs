@@ -3,13 +3,12 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::agenda::Agenda;
 use super::settings::{of_unit, span};
 use super::units::{Units, quality};
 use super::{MAX_BURST, MasterSettings};
 use crate::protocol::modbus::Point;
 use crate::protocol::modbus::pdu::{self, Build, Frame};
-use crate::protocol::{Fault, Instant, Station, earliest};
+use crate::protocol::{Agenda, Fault, Instant, Station, earliest};
 
 /// A poll under way.
 #[derive(Clone, Copy, Debug)]

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use super::MasterSettings;
-use super::agenda::Agenda;
 use crate::protocol::modbus::pdu::Exception;
-use crate::protocol::{DeviceState, Fault, Instant, Quality, Settings, Station};
+use crate::protocol::{Agenda, DeviceState, Fault, Instant, Quality, Settings, Station};
 
 /// After a probe in vain, the living have the line for this many times as long as it took.
 const PROBE_REST: u32 = 3;

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::MasterSettings;
-use super::agenda::Agenda;
 use super::settings::{adjoin, of_unit};
 use super::units::quality;
 use crate::protocol::modbus::Point;
 use crate::protocol::modbus::pdu::{self, Build, Frame};
-use crate::protocol::{Fault, Instant, RunState, Station, Variables};
+use crate::protocol::{Agenda, Fault, Instant, RunState, Station, Variables};
 
 /// The pause before a write that got lost is repeated. It doubles each time, up to the longest between probes.
 const FIRST_REPEAT: Duration = Duration::from_millis(100);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::wire::{Command, Direction};
 use crate::protocol::siemens::status;
-use crate::protocol::{Backoff, DeviceState, Fault, Instant, Order, Quality, RunState, Station, earliest};
+use crate::protocol::{Agenda, Backoff, DeviceState, Fault, Instant, Order, Quality, RunState, Station, earliest};
 
 /// The index of the port's only device.
 const PARTNER: usize = 0;
@@ -27,41 +27,39 @@ impl Polled {
 }
 
 #[derive(Debug)]
-struct Entry {
-    polled: Polled,
-    /// When the job is next due by the clock.
-    due: Option<Instant>,
-}
-
-#[derive(Debug)]
 pub struct Cyclic {
     /// In the order of their variables' ids.
-    entries: Box<[Entry]>,
+    entries: Box<[Polled]>,
+    /// When the clock makes each job due.
+    inputs: Agenda,
+    outputs: Agenda,
     backoff: Backoff,
 }
 
 impl Cyclic {
     pub fn new(polled: &[Polled], backoff: Backoff) -> Self {
-        let mut entries: Box<[Entry]> = polled.iter().map(|p| Entry { polled: p.clone(), due: None }).collect();
-        entries.sort_by_key(|entry| entry.polled.id);
-        Self { entries, backoff }
+        let mut entries: Box<[Polled]> = polled.into();
+        entries.sort_by_key(|polled| polled.id);
+        Self { entries, inputs: Agenda::new(polled.len()), outputs: Agenda::new(polled.len()), backoff }
     }
 
     pub fn polled(&self, index: usize) -> &Polled {
-        &self.entries[index].polled
+        &self.entries[index]
     }
 
     /// The line or the run state is new: inputs are due at once, or in STOP not at all.
     pub fn restart(&mut self, now: Instant, station: &mut Station) {
-        for entry in self.entries.iter_mut().filter(|entry| !entry.polled.is_output()) {
-            entry.due = (station.state != RunState::Stop).then_some(now);
-            if entry.due.is_none() {
-                station.variables.fail(entry.polled.id, Quality::Stopped, Fault::STOPPED);
+        self.inputs.clear();
+        for (index, polled) in self.entries.iter().enumerate().filter(|(_, polled)| !polled.is_output()) {
+            if station.state == RunState::Stop {
+                station.variables.fail(polled.id, Quality::Stopped, Fault::STOPPED);
+            } else {
+                self.inputs.set(index, now);
             }
         }
         // With nothing to probe with, `on_return` would hold the outputs back for ever.
         if station.state == RunState::Run && self.is_dead(station) && self.probe(station).is_none() {
-            self.entries.iter().for_each(|entry| station.variables.device_back(entry.polled.id));
+            self.entries.iter().for_each(|polled| station.variables.device_back(polled.id));
         }
     }
 
@@ -80,20 +78,19 @@ impl Cyclic {
 
     /// The output to write next.
     pub fn next_output(&mut self, now: Instant, station: &mut Station) -> Option<usize> {
-        for entry in self.entries.iter_mut().filter(|entry| entry.polled.is_output()) {
-            let id = entry.polled.id;
-            let lapsed = entry.due.take_if(|due| *due <= now).is_some();
-            if lapsed && (station.state != RunState::Stop || is_owed(id, station)) {
+        while let Some((index, _)) = self.outputs.take(now) {
+            let id = self.entries[index].id;
+            if station.state != RunState::Stop || is_owed(id, station) {
                 station.variables.rewrite(id);
             }
         }
         let id = station.variables.next_write()?;
-        self.entries.binary_search_by_key(&id, |entry| entry.polled.id).ok()
+        self.entries.binary_search_by_key(&id, |polled| polled.id).ok()
     }
 
     /// The input that has been due the longest.
     pub fn next_input(&self, now: Instant) -> Option<usize> {
-        self.first_input().filter(|index| self.entries[*index].due <= Some(now))
+        self.inputs.first().filter(|(_, due)| *due <= now).map(|(index, _)| index)
     }
 
     /// The job that asks whether a dead partner is back, once that is due.
@@ -106,20 +103,23 @@ impl Cyclic {
         if self.is_dead(station) {
             return self.probe(station).map(|_| station.devices[PARTNER].probe_at);
         }
-        self.entries.iter().filter_map(|entry| entry.due).min()
+        earliest(self.inputs.next(), self.outputs.next())
     }
 
     /// The job starts. Periods keep their rhythm, but missed ones are not made up for.
     pub fn begun(&mut self, index: usize, now: Instant) {
-        let entry = &mut self.entries[index];
-        let base = entry.due.filter(|due| *due <= now).unwrap_or(now);
-        entry.due =
-            entry.polled.period.map(|period| Some(base + period).filter(|next| *next > now).unwrap_or(now + period));
+        let polled = &self.entries[index];
+        let agenda = if polled.is_output() { &mut self.outputs } else { &mut self.inputs };
+        let base = agenda.due(index).filter(|due| *due <= now).unwrap_or(now);
+        match polled.period {
+            Some(period) => agenda.set(index, if base + period > now { base + period } else { now + period }),
+            None => agenda.remove(index),
+        }
     }
 
     /// The job has ended. A failed output is tried again after the probe time.
     pub fn ended(&mut self, index: usize, now: Instant, outcome: Outcome<'_>, station: &mut Station) {
-        let Entry { polled, due } = &mut self.entries[index];
+        let polled = &self.entries[index];
         let (id, variables) = (polled.id, &mut station.variables);
         match outcome.result {
             Ok(_) if polled.is_output() => variables.write_done(id, now),
@@ -132,7 +132,8 @@ impl Cyclic {
             }
             Err(fault) if polled.is_output() => {
                 variables.write_failed(id, quality(fault), fault);
-                *due = earliest(*due, Some(now + self.backoff.probe));
+                let again = now + self.backoff.probe;
+                self.outputs.set(index, self.outputs.due(index).map_or(again, |due| due.min(again)));
             }
             Err(fault) => variables.fail(id, quality(fault), fault),
         }
@@ -146,7 +147,7 @@ impl Cyclic {
         if !station.devices.failed(PARTNER, now, fault, &self.backoff) {
             return;
         }
-        for Entry { polled, .. } in &self.entries {
+        for polled in &self.entries {
             if polled.is_output() {
                 station.variables.device_lost(polled.id, quality(fault), fault);
             } else if station.state != RunState::Stop {
@@ -157,19 +158,14 @@ impl Cyclic {
 
     fn partner_answered(&mut self, reply_time: Duration, station: &mut Station) {
         if station.devices.answered(PARTNER, reply_time) {
-            self.entries.iter().for_each(|entry| station.variables.device_back(entry.polled.id));
+            self.entries.iter().for_each(|polled| station.variables.device_back(polled.id));
         }
-    }
-
-    fn first_input(&self) -> Option<usize> {
-        let inputs = self.entries.iter().enumerate().filter(|(_, entry)| !entry.polled.is_output());
-        inputs.filter_map(|(index, entry)| Some((entry.due?, index))).min().map(|(_, index)| index)
     }
 
     /// An input if there is one to read, or else an output that the partner has yet to get.
     fn probe(&self, station: &Station) -> Option<usize> {
-        let is_owed = |entry: &Entry| entry.polled.is_output() && is_owed(entry.polled.id, station);
-        self.first_input().or_else(|| self.entries.iter().position(is_owed))
+        let is_owed = |polled: &Polled| polled.is_output() && is_owed(polled.id, station);
+        self.inputs.first().map(|(index, _)| index).or_else(|| self.entries.iter().position(is_owed))
     }
 }
 

@@ -138,7 +138,11 @@ fn overlaps<'a>(
     command: &Command,
 ) -> impl Iterator<Item = (&'a Served, Range<usize>, Range<usize>)> {
     let (place, start, end) = (command.place, command.place.offset(), command.place.offset() + command.size());
-    served.iter().filter(move |variable| variable.place.shares_memory_with(place)).filter_map(move |variable| {
+    let is_alike = move |variable: &&Served| variable.place.shares_memory_with(place);
+    // They are sorted and apart, so only the last one that starts at or before the job can reach into it.
+    let behind = served.partition_point(|variable| variable.place <= place);
+    let after = served[behind..].iter().take_while(move |variable| is_alike(variable) && variable.place.offset() < end);
+    served[..behind].last().filter(is_alike).into_iter().chain(after).filter_map(move |variable| {
         let base = variable.place.offset();
         let (from, to) = (start.max(base), end.min(base + variable.size));
         (from < to).then(|| (variable, from - start..to - start, from - base..to - base))

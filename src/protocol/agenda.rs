@@ -1,6 +1,6 @@
 //! Indices by the time that they are due, in memory that never grows.
 
-use crate::protocol::Instant;
+use super::Instant;
 
 /// Among those due at the same time, the one that was set first comes first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -51,6 +51,16 @@ impl Agenda {
     /// When the first index is due.
     pub fn next(&self) -> Option<Instant> {
         self.heap.first().map(|entry| entry.due)
+    }
+
+    /// The index that is due first, with its time.
+    pub fn first(&self) -> Option<(usize, Instant)> {
+        self.heap.first().map(|entry| (entry.index, entry.due))
+    }
+
+    /// When this index is due.
+    pub fn due(&self, index: usize) -> Option<Instant> {
+        self.places[index].map(|place| self.heap[place].due)
     }
 
     /// Removes the first index if it is due, and gives it with its time.

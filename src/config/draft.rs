@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::budget::Budget;
 use super::error::{ConfigError, Result};
 use super::keys::Keys;
 use super::names;
@@ -14,6 +15,7 @@ pub struct Draft {
     pub line: line::Settings,
     /// Bytes in a telegram of the channel.
     pub capacity: usize,
+    pub(super) budget: Budget,
     pub(super) variables: Vec<VariableSpec>,
     /// For each variable, the line that names it.
     pub(super) lines: Vec<usize>,
@@ -27,6 +29,8 @@ impl Draft {
 
     /// Adds a variable that `keys` describes, and gives its id.
     pub fn add(&mut self, keys: &Keys<'_>, spec: VariableSpec) -> usize {
+        self.budget.variables += 1;
+        self.budget.data += spec.size();
         self.variables.push(spec);
         self.lines.push(keys.line("name"));
         self.variables.len() - 1
@@ -72,7 +76,9 @@ impl Draft {
                 return Err(keys.error("on_return", "is \"safe\", so the variable needs a `safe` value"));
             }
         }
-        Ok((self.add(keys, spec), period))
+        let id = self.add(keys, spec);
+        self.budget.check(keys.line("name"))?;
+        Ok((id, period))
     }
 }
 

@@ -1,20 +1,48 @@
 //! A configuration file's bytes as text, however an editor saved them.
 
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, ErrorKind, Read};
+use std::os::fd::AsFd;
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::Path;
+use std::time::{Duration, Instant};
+
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
 
 use super::error::{ConfigError, Result};
 
 /// The largest configuration, in bytes.
-pub const MAX_SIZE: usize = 16 << 20;
+const MAX_SIZE: usize = 16 << 20;
+/// How long the program that writes to a pipe may take.
+const PIPE_TIME: Duration = Duration::from_secs(3);
 
 pub fn read(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_SIZE as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| ConfigError::at(0, format!("cannot read the configuration: {error}")))?;
-    Ok(bytes)
+    read_bounded(path).map_err(|error| ConfigError::at(0, format!("cannot read the configuration: {error}")))
+}
+
+fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
+    // Asked before the open, which on a serial port given by mistake would already raise DTR and RTS.
+    let kind = path.metadata()?.file_type();
+    if !kind.is_file() && !kind.is_fifo() {
+        let what = if kind.is_dir() { "a directory" } else { "a device or socket" };
+        return Err(io::Error::other(format!("it is {what}; give the path of a TOML file")));
+    }
+    let file = File::options().read(true).custom_flags(libc::O_NONBLOCK | libc::O_NOCTTY).open(path)?;
+    let (mut bytes, mut rest, end) = (Vec::new(), (&file).take(MAX_SIZE as u64 + 1), Instant::now() + PIPE_TIME);
+    loop {
+        // A pipe that has had no writer yet would read as empty, but does not poll as ready.
+        let left = end.saturating_duration_since(Instant::now());
+        match ppoll(&mut [PollFd::new(file.as_fd(), PollFlags::POLLIN)], Some(left.into()), None) {
+            Ok(0) => return Err(io::Error::other(format!("it is a pipe that did not end within {PIPE_TIME:?}"))),
+            Err(Errno::EINTR) => continue,
+            ready => ready?,
+        };
+        match rest.read_to_end(&mut bytes) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {}
+            result => return result.map(|_| bytes),
+        }
+    }
 }
 
 /// Bytes that are no text become U+FFFD. In a comment that does no harm; `refuse_lost_text`
@@ -27,11 +55,16 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         String::from_utf16_lossy(&bytes.chunks(2).map(|c| c.try_into().map_or(0xFFFD, unit)).collect::<Vec<_>>())
     };
     let text = match bytes {
+        [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => {
+            return Err(ConfigError::at(0, "the file is in UTF-32; save it as UTF-8"));
+        }
         [0xFF, 0xFE, ..] | [1..=0x7F, 0, ..] => utf16(u16::from_le_bytes),
         [0xFE, 0xFF, ..] | [0, 1..=0x7F, ..] => utf16(u16::from_be_bytes),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
-    Ok(text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n"))
+    // Files that were joined keep their marks, and DOS ends a file with Ctrl-Z.
+    let text = text.trim_start_matches('\u{FEFF}').trim_end_matches('\u{1A}').replace("\n\u{FEFF}", "\n");
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 pub fn refuse_lost_text(key: &str, node: &super::tree::Node) -> Result<()> {

@@ -11,6 +11,8 @@ use crate::protocol::{Named, parse_integer};
 
 /// The longest time that a key in milliseconds takes: a day.
 pub const MAX_MS: u64 = 86_400_000;
+/// How many keys of a table are looked at as possible misspellings.
+const MAX_GUESSES: usize = 100;
 
 /// A table being read. It remembers which keys were asked for; [`finish`](Self::finish) refuses the rest.
 pub struct Keys<'a> {
@@ -42,7 +44,7 @@ impl<T> Field<'_, T> {
     pub fn required(self) -> Result<T> {
         let Self { keys, key, allowed, value } = self;
         value?.ok_or_else(|| {
-            let typo = keys.unasked().find(|(name, _)| closest(name, [key]).is_some());
+            let typo = keys.unasked().take(MAX_GUESSES).find(|(name, _)| closest(name, [key]).is_some());
             match typo {
                 Some((name, node)) => keys.unknown(name, node, &format!("did you mean `{key}`?")),
                 None => keys.error(key, format!("is missing in {}; allowed: {allowed}", keys.title)),
@@ -107,7 +109,8 @@ impl<'a> Keys<'a> {
     pub fn choice<T: Clone>(&self, key: &'static str, choices: &[(&str, T)]) -> Field<'_, T> {
         let allowed = choices.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
         self.scalar(key, allowed, |text| {
-            choices.iter().find(|(name, _)| fold(name) == fold(text)).map(|(_, value)| value.clone())
+            let word = parse_integer(text).map_or_else(|| fold(text), |number| number.to_string());
+            choices.iter().find(|(name, _)| fold(name) == word).map(|(_, value)| value.clone())
         })
     }
 
@@ -147,9 +150,21 @@ impl<'a> Keys<'a> {
         self.node(key).map_or(self.line, |node| node.line)
     }
 
-    /// An error or warning that reads "`key` message".
+    /// An error or warning that reads "`key` message". A misspelt key is reported in its place, since the default
+    /// that was taken for it is the likely cause.
     pub fn error(&self, key: &str, message: impl Display) -> ConfigError {
-        ConfigError::at(self.line(key), format!("`{key}` {message}"))
+        self.misspelling().unwrap_or_else(|| ConfigError::at(self.line(key), format!("`{key}` {message}")))
+    }
+
+    /// Keys that are yet to be asked for must not pass for one, so this is stricter than [`closest`].
+    pub(super) fn misspelling(&self) -> Option<ConfigError> {
+        let absent: Vec<_> = self.asked().into_iter().filter(|key| !self.has(key)).collect();
+        self.unasked().take(MAX_GUESSES).find_map(|(name, node)| {
+            let typed = fold(&excerpt(name));
+            let slips = |key: &str| usize::from(key.len().min(typed.len()) > 3);
+            let key = absent.iter().find(|key| strsim::osa_distance(&typed, &fold(key)) <= slips(key))?;
+            Some(self.unknown(name, node, &format!("did you mean `{key}`?")))
+        })
     }
 
     /// Refuses the first key that nobody asked for.
@@ -170,7 +185,7 @@ impl<'a> Keys<'a> {
         self.asked.borrow().clone()
     }
 
-    fn node(&self, key: &str) -> Option<&'a Node> {
+    pub(super) fn node(&self, key: &str) -> Option<&'a Node> {
         self.table.iter().find(|(name, _)| name == key).map(|(_, node)| node)
     }
 
@@ -198,7 +213,8 @@ pub fn bytes(node: &Node) -> Option<Vec<u8>> {
     }
 }
 
-fn fold(word: &str) -> String {
+/// A word as it is compared: in any case, and with `_` or a space for `-`.
+pub fn fold(word: &str) -> String {
     word.trim().to_ascii_lowercase().replace(['_', ' '], "-")
 }
 

@@ -7,7 +7,10 @@ use super::keys::Keys;
 use crate::line::{BadFormat, Flow, Format, Rs485, Settings, Switching};
 
 pub fn read(keys: &Keys<'_>, default_baud: u32, default_format: Format) -> Result<Settings> {
-    let path = |text: &str| (!text.is_empty() && !text.contains(char::is_control)).then(|| text.into());
+    let path = |text: &str| {
+        let text = text.trim();
+        ((1..4096).contains(&text.len()) && !text.contains(char::is_control)).then(|| text.into())
+    };
     let flows = [("none", Flow::None), ("rts-cts", Flow::RtsCts), ("xon-xoff", Flow::XonXoff)];
     let settings = Settings {
         device: keys.scalar("device", "a path, such as \"/dev/ttyUSB0\"", path).required()?,

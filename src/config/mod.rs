@@ -1,5 +1,6 @@
 //! From the text of a configuration to a checked plan. Nothing here opens a port.
 
+mod budget;
 mod draft;
 mod error;
 mod file;
@@ -13,6 +14,7 @@ mod port;
 mod protocols;
 pub mod reserved;
 mod siemens;
+mod tokens;
 mod tree;
 mod uss;
 

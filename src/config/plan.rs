@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
+use super::budget::Budget;
 use super::error::{ConfigError, Result};
 use super::keys::Keys;
 use super::names::{Identifiers, Unique};
@@ -11,9 +12,6 @@ use super::{file, tree};
 use crate::protocol::parse_integer;
 
 const MAX_PORTS: usize = 256;
-const MAX_VARIABLES: usize = 100_000;
-/// For all values and receive queues together, in bytes. It bounds the image and the driver's memory.
-const MAX_DATA: usize = 32 << 20;
 
 /// The `[image]` table.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -82,14 +80,12 @@ impl Plan {
     }
 
     fn add_port(&mut self, keys: &Keys<'_>, totals: &mut Totals) -> Result<()> {
-        let (port, remarks) = PortPlan::read(keys)?;
+        let (port, remarks) = PortPlan::read(keys, &mut totals.budget)?;
         self.warnings.extend(totals.ports.add(&port.name, keys.line("name"))?);
-        let device = port.line.device.canonicalize().unwrap_or_else(|_| port.line.device.clone());
+        let device = port.line.device.canonicalize().unwrap_or_else(|_| port.line.device.components().collect());
         totals.devices.add("device", &device.to_string_lossy(), keys.line("device"))?;
-        totals.grow(0, port.channel.capacity * (port.channel.queue + 2), keys.line("queue"))?;
         for (variable, line) in port.variables.iter().zip(&remarks.variable_lines) {
             self.warnings.extend(totals.variables.add(&variable.name, *line)?);
-            totals.grow(1, variable.size(), *line)?;
         }
 
         self.warnings.extend(remarks.warnings);
@@ -128,26 +124,7 @@ struct Totals {
     ports: Identifiers,
     devices: Unique,
     variables: Identifiers,
-    count: usize,
-    data: usize,
-}
-
-impl Totals {
-    fn grow(&mut self, variables: usize, data: usize, line: usize) -> Result<()> {
-        self.count += variables;
-        self.data += data;
-        if self.count > MAX_VARIABLES {
-            return Err(ConfigError::at(line, format!("an image may have at most {MAX_VARIABLES} variables")));
-        }
-        if self.data > MAX_DATA {
-            let message = format!(
-                "values and queues may take at most {} MiB in all; lower `count`, `queue` or `capacity`",
-                MAX_DATA >> 20
-            );
-            return Err(ConfigError::at(line, message));
-        }
-        Ok(())
-    }
+    budget: Budget,
 }
 
 /// Whether this can name a shared-memory object for every kind of host.
@@ -160,13 +137,14 @@ pub fn is_image_name(name: &str) -> bool {
 impl ImagePlan {
     fn read(keys: &Keys<'_>) -> Result<Self> {
         let name = |text: &str| is_image_name(text).then(|| text.to_owned());
+        let group = |text: &str| ((1..=256).contains(&text.len()) && text.trim() == text).then(|| text.to_owned());
         let image = Self {
             name: keys.scalar("name", "1 to 80 letters, digits, _, - or dots, and no slash", name).required()?,
             watchdog: keys.millis("watchdog_ms", 0).optional()?.filter(|time| !time.is_zero()),
             poll: keys.micros("poll_us", 20..=100_000).or(Duration::from_millis(1))?,
             close_timeout: keys.millis("close_timeout_ms", 0).or(Duration::from_secs(2))?,
             mode: keys.field("mode", "octal read and write bits, such as \"0660\" or 0o660", mode).or(0o600)?,
-            group: keys.scalar("group", "a group's name or number", |text| Some(text.to_owned())).optional()?,
+            group: keys.scalar("group", "a group's name or number", group).optional()?,
         };
         keys.finish()?;
         if image.watchdog.is_some_and(|watchdog| watchdog < 2 * image.poll) {

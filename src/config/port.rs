@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::budget::Budget;
 use super::draft::Draft;
 use super::error::{ConfigError, Result};
 use super::keys::Keys;
@@ -44,7 +45,7 @@ pub(super) struct Remarks {
 }
 
 impl PortPlan {
-    pub(super) fn read(keys: &Keys<'_>) -> Result<(Self, Remarks)> {
+    pub(super) fn read(keys: &Keys<'_>, budget: &mut Budget) -> Result<(Self, Remarks)> {
         let name = names::read(keys)?;
         let choices: Vec<_> = protocols::all().map(|entry| (entry.name, entry)).collect();
         let entry = keys.choice("protocol", &choices).required()?;
@@ -60,11 +61,15 @@ impl PortPlan {
             queue: keys.int("queue", 1..=4096).or(32)?,
         };
         let common_keys = keys.asked();
+        budget.data += channel.capacity * (channel.queue + 2);
+        budget.check(keys.line(if keys.has("queue") { "queue" } else { "capacity" }))?;
 
         let (variables, lines, warnings) = Default::default();
-        let mut draft = Draft { line, capacity: channel.capacity, variables, lines, warnings };
+        let mut draft = Draft { line, capacity: channel.capacity, budget: *budget, variables, lines, warnings };
         let settings = (entry.read)(keys, &mut draft)?;
         keys.finish()?;
+        *budget = draft.budget;
+        budget.check(keys.line("name"))?;
         let Draft { line, variables, lines, warnings, .. } = draft;
         let (protocol, source) = (entry.name, keys.entries().clone());
         let plan =
@@ -111,7 +116,7 @@ impl PortPlan {
             table.extend(tree::parse(&format!("capacity = {}", self.channel.capacity))?);
         }
         table.extend(changes.iter().cloned());
-        let (plan, _) = Self::read(&Keys::new(&table, "the new settings", 0))?;
+        let (plan, _) = Self::read(&Keys::new(&table, "the new settings", 0), &mut Budget::default())?;
         if plan.variables != self.variables || plan.settings.devices() != self.settings.devices() {
             return Err(ConfigError::at(0, "these settings would change the port's variables: edit the file"));
         }

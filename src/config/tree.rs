@@ -3,6 +3,10 @@
 use toml::de::{DeTable, DeValue};
 
 use super::error::{ConfigError, Result};
+use super::tokens;
+
+/// No key takes a value from half this deep.
+const MAX_DEPTH: usize = 16;
 
 pub type Table = Vec<(String, Node)>;
 
@@ -44,7 +48,10 @@ impl Node {
             Value::Bare(text) => excerpt(text),
             Value::Quoted(text) => format!("\"{}\"", excerpt(text)),
             Value::List(items) if items.len() > 8 => format!("a list of {}", items.len()),
-            Value::List(items) => format!("[{}]", items.iter().map(Node::shown).collect::<Vec<_>>().join(", ")),
+            Value::List(items) => {
+                let all = items.iter().map(Node::shown).collect::<Vec<_>>().join(", ");
+                if all.len() > 200 { format!("a list of {}", items.len()) } else { format!("[{all}]") }
+            }
             Value::Table(_) => "a table".into(),
         }
     }
@@ -66,13 +73,15 @@ pub fn excerpt(text: &str) -> String {
 }
 
 pub fn parse(text: &str) -> Result<Table> {
+    tokens::check(text)?;
     let lines = Lines(text.match_indices('\n').map(|(at, _)| at).collect());
     match DeTable::parse(text) {
-        Ok(table) => Ok(lines.table(table.get_ref())),
+        Ok(table) => lines.table(table.get_ref(), 0),
         Err(error) => {
             let line = error.span().map_or(0, |span| lines.of(span.start));
             let source = text.lines().nth(line.wrapping_sub(1)).unwrap_or_default();
-            let message = format!("`{}` is not TOML: {}", excerpt(source.trim()), error.message());
+            let cause = tokens::cure(source).unwrap_or_else(|| error.message().into());
+            let message = format!("`{}` is not TOML: {cause}", excerpt(source.trim()));
             Err(ConfigError::at(line, message))
         }
     }
@@ -86,13 +95,17 @@ impl Lines {
         self.0.partition_point(|end| *end < offset) + 1
     }
 
-    fn table(&self, table: &DeTable<'_>) -> Table {
+    fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<Table> {
         let mut entries: Vec<_> = table.iter().collect();
         entries.sort_by_key(|(key, _)| key.span().start);
-        entries.into_iter().map(|(key, value)| (key.get_ref().to_string(), self.node(value))).collect()
+        entries.into_iter().map(|(key, value)| Ok((key.get_ref().to_string(), self.node(value, depth)?))).collect()
     }
 
-    fn node(&self, spanned: &toml::Spanned<DeValue<'_>>) -> Node {
+    fn node(&self, spanned: &toml::Spanned<DeValue<'_>>, depth: usize) -> Result<Node> {
+        let line = self.of(spanned.span().start);
+        if depth >= MAX_DEPTH {
+            return Err(ConfigError::at(line, format!("tables and lists may be nested at most {MAX_DEPTH} deep")));
+        }
         let value = match spanned.get_ref() {
             DeValue::String(text) => Value::Quoted(text.to_string()),
             DeValue::Integer(number) => Value::Bare(match number.radix() {
@@ -103,9 +116,11 @@ impl Lines {
             DeValue::Float(number) => Value::Bare(number.as_str().into()),
             DeValue::Boolean(switch) => Value::Bare(switch.to_string()),
             DeValue::Datetime(time) => Value::Bare(time.to_string()),
-            DeValue::Array(items) => Value::List(items.iter().map(|item| self.node(item)).collect()),
-            DeValue::Table(table) => Value::Table(self.table(table)),
+            DeValue::Array(items) => {
+                Value::List(items.iter().map(|item| self.node(item, depth + 1)).collect::<Result<_>>()?)
+            }
+            DeValue::Table(table) => Value::Table(self.table(table, depth + 1)?),
         };
-        Node { line: self.of(spanned.span().start), value }
+        Ok(Node { line, value })
     }
 }

@@ -3,4 +3,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod clashes;
 mod errors;
+mod limits;
+mod saving;
+mod scale;

@@ -2,9 +2,12 @@
 //!
 //! Both give `Some(None)` for `"none"`, with which one direction or a running port drops them.
 
+use std::collections::BTreeSet;
+
+use super::spelling;
 use crate::config::draft::Draft;
 use crate::config::error::Result;
-use crate::config::keys::{Keys, closest, integer};
+use crate::config::keys::{Keys, closest, fold, integer};
 use crate::config::tree::{Node, Value};
 use crate::protocol::Named;
 use crate::protocol::framed::{Algorithm, Checksum, Crc, Encoding, Length, MAX_MARKER, Number, Part};
@@ -30,7 +33,7 @@ fn given<'a, T>(
 ) -> Result<Option<Given<'a, T>>> {
     let read = |node: &'a Node| match &node.value {
         Value::Table(table) => Some(Given::Table(Keys::new(table, format!("`{key}`"), node.line))),
-        _ if node.scalar()?.eq_ignore_ascii_case("none") => Some(Given::None),
+        _ if fold(node.scalar()?) == "none" => Some(Given::None),
         _ => short(node.scalar()?).map(Given::Short),
     };
     keys.field(key, allowed, read).optional()
@@ -73,6 +76,7 @@ pub fn checksum(keys: &Keys<'_>, draft: &Draft) -> Result<Option<Option<Checksum
         Algorithm::Xor => details.int("bits", 1..=8).or(usual_bits)?,
         _ => details.int("bits", 1..=32).or(usual_bits)?,
     };
+    spelling::check(&details, "prefix")?;
     let checksum = Checksum {
         algorithm,
         bits,
@@ -91,23 +95,25 @@ pub fn checksum(keys: &Keys<'_>, draft: &Draft) -> Result<Option<Option<Checksum
 }
 
 fn algorithm(name: &str) -> Option<Algorithm> {
-    let word = name.trim().to_ascii_lowercase().replace(['_', ' '], "-");
+    let word = fold(name);
     let sum = SUMS.iter().find(|(known, _)| *known == word).map(|(_, sum)| *sum);
     sum.or_else(|| Crc::named(name).map(Algorithm::Crc))
 }
 
 /// What a key that names an algorithm allows. There are too many CRCs to list, so it offers the nearest.
 fn algorithms(keys: &Keys<'_>, key: &str) -> String {
-    let written = keys.entries().iter().find(|(name, _)| name == key).and_then(|(_, node)| node.scalar());
+    let written = keys.node(key).and_then(Node::scalar);
     let nearest = written.and_then(|name| closest(name, Crc::names())).unwrap_or("CRC_16_MODBUS");
     let example = nearest.to_ascii_lowercase().replace('_', "-");
     format!("{}, or a CRC of the RevEng catalogue such as \"{example}\"", SUMS.map(|(name, _)| name).join(", "))
 }
 
 fn covers(details: &Keys<'_>) -> Result<Vec<Part>> {
-    let part = |node: &Node| Some(Part::NAMES.iter().find(|(name, _)| Some(*name) == node.scalar())?.1);
-    let read =
-        |node: &Node| node.items().iter().map(part).collect::<Option<Vec<_>>>().filter(|p| p.contains(&Part::Data));
+    let read = |node: &Node| {
+        let words = node.items().iter().map(|item| item.scalar().map(fold)).collect::<Option<BTreeSet<_>>>()?;
+        let parts = Part::NAMES.iter().filter(|(name, _)| words.contains(*name)).map(|(_, part)| *part);
+        Some(parts.collect::<Vec<_>>()).filter(|parts| parts.len() == words.len() && parts.contains(&Part::Data))
+    };
     let allowed = "a list of \"data\" and any of \"start\", \"length\", \"prefix\" and \"end\"";
     details.field("covers", allowed, read).or(vec![Part::Data])
 }

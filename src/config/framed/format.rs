@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::fields;
+use super::{fields, spelling};
 use crate::config::draft::Draft;
 use crate::config::error::{ConfigError, Result};
 use crate::config::keys::{Keys, bytes};
@@ -34,7 +34,8 @@ impl<'a> Layers<'_, 'a> {
     }
 
     fn error(&self, key: &str, message: &str) -> ConfigError {
-        self.own.filter(|own| own.has(key)).unwrap_or(self.port).error(key, message)
+        let keys = self.own.filter(|own| own.has(key)).unwrap_or(self.port);
+        self.own.and_then(Keys::misspelling).unwrap_or_else(|| keys.error(key, message))
     }
 }
 
@@ -59,6 +60,9 @@ pub fn read(layers: &Layers<'_, '_>, draft: &Draft, dialect: Dialect, may_stream
         return Ok(format);
     }
 
+    for keys in [layers.port].into_iter().chain(layers.own) {
+        ["start", "end", "lone"].into_iter().try_for_each(|key| spelling::check(keys, key))?;
+    }
     let end = layers.get(|keys| keys.bytes("end", 0..=MAX_MARKER).optional())?;
     format.starts = layers.get(starts)?.unwrap_or_default();
     format.keep_start = layers.get(|keys| keys.flag("keep_start").optional())?.unwrap_or(false);

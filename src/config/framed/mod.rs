@@ -2,6 +2,7 @@
 
 mod fields;
 mod format;
+mod spelling;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -78,5 +78,8 @@ fn variable(keys: &Keys<'_>, access: Access, units: &[UnitSettings; 256], draft:
         let message = format!("{kind} takes {width} registers: `write_form = \"single\"` would write half a value");
         return Err(keys.error("type", message));
     }
+    let is_single = access == Access::Write && settings.write_form == WriteForm::Single;
+    draft.budget.requests += point.count.div_ceil(if is_single { 1 } else { settings.max_count / width });
+    draft.budget.check(keys.line("name"))?;
     Ok(point)
 }

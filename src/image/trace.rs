@@ -1,10 +1,10 @@
 //! A ring of what has passed over a port's line. The driver overwrites the oldest entry and never
 //! knows of readers, so a trace cannot delay the line.
 
-use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::atomic::{AtomicU32, fence};
 use std::time::Duration;
 
+use super::atomic::Ordering::{Acquire, Release};
+use super::atomic::{AtomicU32, fence};
 use super::exchange::{load, store};
 use super::format::{Status, TRACE_ENTRIES, TRACE_ENTRY_SIZE};
 use super::{PortMemory, word_at};

@@ -86,10 +86,10 @@ fn is_poll(body: &[u8], record: &Record) -> bool {
     let Some((parameter, process)) = parts(body) else { return false };
     let id = |suffix| record.id(&format!("n{}.{suffix}", body[0]));
     let is_job = || {
-        let job = record.variables[id("job")].asked.last();
+        let mut jobs = record.variables[id("job")].asked.iter();
         // The lower half of the value is the last word of the request.
         let writes = [2, 3, 7, 8, 11, 12, 13, 14].contains(&(parameter[0] >> 4));
-        record.state == RunState::Run && job.is_some_and(|job| !writes || parameter.ends_with(&job[18..]))
+        record.state == RunState::Run && jobs.any(|job| !writes || parameter.ends_with(&job[18..]))
     };
     let is_asked =
         || process == safe_words(record, id("out")) || record.allowed(id("out"), false).contains(&process.into());

@@ -76,7 +76,7 @@ fn a_driver_takes_over_an_image_with_a_sound_directory_and_random_ports() {
 
 fn lone_port(image_keys: &str) -> (Pty, Rig) {
     let pty = Pty::new();
-    let keys = "protocol = 'modbus-rtu-slave'\nunit = 1\nserve = [{ name = 'word', table = 'holding', address = 0 }]";
+    let keys = "protocol = 'modbus-rtu-slave'\nunit = 1\nserve = [{ name = 'cell', table = 'holding', address = 0 }]";
     let rig = Rig::new(&format!("{image_keys}\n{}", port("line", pty.path(), keys)));
     (pty, rig)
 }
@@ -130,8 +130,8 @@ fn attach_follows_the_permissions() {
         command
     };
     assert!(fails(&mut command(0o000, &["get"])).contains("`mode` and `group`"));
-    assert!(succeeds(&mut command(0o444, &["get"])).contains("word"));
-    assert!(fails(&mut command(0o444, &["set", "word", "5"])).contains("read-only"));
-    succeeds(&mut command(0o666, &["set", "word", "5"]));
-    assert_eq!(rig.get("word")["values"][0], 5);
+    assert!(succeeds(&mut command(0o444, &["get"])).contains("cell"));
+    assert!(fails(&mut command(0o444, &["set", "cell", "5"])).contains("read-only"));
+    succeeds(&mut command(0o666, &["set", "cell", "5"]));
+    assert_eq!(rig.get("cell")["values"][0], 5);
 }

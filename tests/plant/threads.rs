@@ -49,7 +49,7 @@ impl Protocol for Broken {
 /// A driver in this process, whose port `broken` is, and whose port `sound` is not.
 fn start(act: fn()) -> ([Pty; 2], Rig, Driver) {
     let ptys = [Pty::new(), Pty::new()];
-    let keys = "protocol = 'modbus-rtu-slave'\nunit = 1\nserve = [{ name = 'word', table = 'holding', address = 0 }]";
+    let keys = "protocol = 'modbus-rtu-slave'\nunit = 1\nserve = [{ name = 'cell', table = 'holding', address = 0 }]";
     let ports = port("broken", ptys[0].path(), keys) + &port("sound", ptys[1].path(), "protocol = 'ascii'");
     let rig = Rig::new(&format!("close_timeout_ms = 100\n{ports}"));
     let mut plan = rig.plan();
@@ -63,7 +63,7 @@ fn a_panic_fails_its_port_and_nothing_else() {
     let (ptys, rig, _driver) = start(|| panic!("on purpose"));
     let image = rig.attach();
     let [mut broken, mut sound] = ["broken", "sound"].map(|name| image.port(name).unwrap().claim(Role::Host).unwrap());
-    let mut word = image.variable("word").unwrap();
+    let mut word = image.variable("cell").unwrap();
     bytes_when(&mut word, Quality::Good);
     broken.channel.send(b"open", JobOptions::default()).unwrap();
 
@@ -88,7 +88,7 @@ fn close_gives_up_on_a_thread_that_is_stuck_and_lets_no_driver_share_the_image_w
     let observer = ttyplc::image::Memory::attach(&rig.name).unwrap();
     assert!(observer.mapping.try_lock(ttyplc::image::Lock::Attached).unwrap());
     ptys[0].write(b"!");
-    bytes_when(&mut image.variable("word").unwrap(), Quality::DriverLost);
+    bytes_when(&mut image.variable("cell").unwrap(), Quality::DriverLost);
     let mut sound = image.port("sound").unwrap().claim(Role::Host).unwrap();
     assert_eq!(rig::send(&mut sound.channel, b"alive"), Ok(()));
 

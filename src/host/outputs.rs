@@ -8,7 +8,7 @@ use crate::error::Error;
 use crate::image::exchange::{load, store};
 use crate::image::format::{self, AUTHOR_TOOL, BLOCK_HEAD_SIZE, Header, OUTPUT_HEAD_SIZE};
 use crate::image::{VariableLayout, word_at};
-use crate::protocol::Access;
+use crate::protocol::{Access, RunState};
 
 /// A claimed port's outputs.
 #[derive(Debug)]
@@ -22,13 +22,15 @@ pub struct Outputs {
 
 impl Outputs {
     /// What a tool has set stays in force. What a host has set ends with that host.
+    /// A host takes over only what is in force, or its RUN would start what it knows nothing of.
     pub(super) fn new(control: Arc<Control>) -> Self {
         let memory = &control.port().memory;
         let mut block: Box<[u8]> = vec![0; memory.layout().outputs_size].into();
         if let Some(slot) = memory.outputs().slot(memory.control(format::Control::OutputsPublished)) {
             load(slot, &mut block);
         }
-        let inherit = word_at(&block, 4) == AUTHOR_TOOL;
+        let inherit = word_at(&block, 4) == AUTHOR_TOOL
+            && (control.role() == Role::Tool || control.port().state() == RunState::Run);
         let mut outputs = Self { control, block, outdated: [None, None, None] };
         if !(inherit && outputs.is_for_this_driver()) {
             outputs.clear();

@@ -93,3 +93,16 @@ fn a_dead_host_that_only_mapped_does_not_lock_out_one_that_brings_its_own_driver
     let _driver = rig.start();
     Host::attach(&rig);
 }
+
+#[test]
+fn a_hosts_run_does_not_bring_back_what_was_set_by_hand_and_stopped() {
+    let (device, rig) = Device::with_rig("");
+    let _driver = rig.run();
+    succeeds(rig.command("set").args(["speed", "100"]));
+    device.expect_writes(&[(SPEED, 100)]);
+    succeeds(rig.command("state").arg("stop"));
+    device.expect_writes(&[SAFE_SPEED]);
+    let host = Host::attach(&rig);
+    host.claim.control.run().unwrap();
+    device.expect_only_reads();
+}

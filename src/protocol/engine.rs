@@ -73,7 +73,7 @@ impl Engine {
     pub fn rebuild(&mut self, now: Instant, settings: &dyn Settings, pace: Pace) {
         self.halt(now, Fault::RESTARTED);
         let capacity = self.station.mailbox.capacity();
-        self.station.tx = Transmitter::new(settings.send_capacity(capacity));
+        self.station.tx.resize(settings.send_capacity(capacity));
         self.protocol = settings.build(pace, capacity);
         self.mode = settings.mode();
     }

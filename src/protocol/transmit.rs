@@ -38,6 +38,11 @@ impl Transmitter {
         Self { unwritten: Buffer::new(capacity), state: Sending::Left(Instant::default()), recall: None }
     }
 
+    /// Starts afresh, but the line is still told what to do about earlier bytes.
+    pub(super) fn resize(&mut self, capacity: usize) {
+        *self = Self { recall: self.recall, ..Self::new(capacity) };
+    }
+
     /// Queues bytes behind any that are still going out. Everything queued in one call to the
     /// protocol reaches the line in one write.
     ///

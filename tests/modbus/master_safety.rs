@@ -200,3 +200,13 @@ fn new_settings_do_not_forget_a_value_that_has_yet_to_get_through() {
         port.expect_silence(ms(60_000));
     }
 }
+
+#[test]
+fn new_settings_throw_away_what_the_line_still_holds() {
+    let mut port = master("", &[read("in", 1, 0, "")]);
+    port.next_within(ms(100)).unwrap();
+    let now = port.now;
+    port.engine.rebuild(now, &*port.plan.settings, port.plan.pace());
+    port.act(Engine::start);
+    assert_eq!(port.discarded, Some(now));
+}

@@ -183,8 +183,8 @@ impl Variables {
     /// gets its safe value all the same, until the successor sets it.
     pub fn secure_orphans(&mut self) {
         for id in self.ids() {
-            let output = &mut self.list[id].output;
-            if output.was_driven && !output.is_set && output.hold == Hold::None {
+            let super::Variable { spec, output, .. } = &mut self.list[id];
+            if spec.safe.is_some() && output.was_driven && !output.is_set && output.hold == Hold::None {
                 output.hold = Hold::UntilChanged;
                 self.choose_source(id, false);
             }

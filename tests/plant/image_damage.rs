@@ -47,9 +47,12 @@ fn random_bytes_neither_crash_nor_hang_the_driver_and_the_next_one_starts_afresh
     let mut plant = Plant::new(&PAIRS, "watchdog_ms = 50");
     plant.exchange_on_all();
     scribble(&mut plant.ours, 0);
-    let threads = std::fs::read_dir(format!("/proc/{}/task", plant.ours.driver.pid())).unwrap().flatten();
-    let names = threads.map(|thread| std::fs::read_to_string(thread.path().join("comm")).unwrap_or_default());
-    assert_eq!(names.filter(|name| name.starts_with("ttyplc:")).count(), PAIRS.len());
+    // Random words also ask for new settings, for which a port briefly has two threads.
+    crate::support::rig::until("one thread for each port", || {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", plant.ours.driver.pid())).unwrap().flatten();
+        let names = threads.map(|thread| std::fs::read_to_string(thread.path().join("comm")).unwrap_or_default());
+        names.filter(|name| name.starts_with("ttyplc:")).count() == PAIRS.len()
+    });
     assert!(plant.ours.driver.stop(Signal::SIGTERM).success());
     assert!(plant.ours.ends.iter().all(|end| end.port.status().fault == Fault::DRIVER_LOST));
 

@@ -16,7 +16,7 @@ use super::tty::Tty;
 use crate::config::{ImagePlan, PortPlan};
 use crate::error::SetupError;
 use crate::image::PortMemory;
-use crate::image::format::{Link, PORT_BEAT_MS, Status, clock_ms};
+use crate::image::format::{LOST_AFTER_MS, Link, PORT_BEAT_MS, Status, clock_ms};
 use crate::protocol::{Engine, Fault, Instant, RunState, earliest};
 
 /// How long new settings wait for the exchange in hand.
@@ -104,8 +104,13 @@ impl Port {
         let mut ending = None;
         let mut next_check = now();
         let mut now = now();
+        let mut last_turn = now;
         loop {
             let mut more = self.tty.read(&mut now, &mut self.engine);
+            // What waited in the kernel while the thread stood still may be as old as that.
+            let stood_still = now - last_turn > Duration::from_millis(LOST_AFTER_MS.into());
+            self.engine.station.variables.backdate(stood_still.then_some(last_turn));
+            last_turn = now;
             // The host comes before the characters: it may have enabled receiving just before they came.
             ending = self.ending(now, ending);
             let watchdog = if matches!(ending, Some(Ending::Shutdown(_))) { None } else { self.pull(now) };

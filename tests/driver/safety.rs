@@ -207,3 +207,24 @@ fn a_value_is_not_good_beyond_its_max_age() {
     device.set_silent(true);
     assert_eq!(host.await_quality("level", Quality::Stale), 42);
 }
+
+#[test]
+fn a_reply_that_waited_for_a_frozen_driver_is_not_passed_off_as_fresh() {
+    let pty = crate::support::pty::Pty::new();
+    let keys = KEYS.replace("period_ms = 5", "period_ms = 5, max_age_ms = 900");
+    let rig = Rig::new(&port("line", pty.path(), &keys));
+    let driver = rig.run();
+    let mut level = rig.attach().variable("level").unwrap();
+    pty.read_exact(8);
+    std::thread::sleep(ms(50));
+    nix::sys::signal::kill(driver.pid(), Signal::SIGSTOP).unwrap();
+    bytes_when(&mut level, Quality::DriverLost);
+    pty.write(&[0x01, 0x03, 0x02, 0x00, 0x2A, 0x39, 0x9B]);
+    std::thread::sleep(ms(1000));
+    nix::sys::signal::kill(driver.pid(), Signal::SIGCONT).unwrap();
+    until("the value", || {
+        let reading = level.read(&mut [0; 2]).unwrap();
+        assert_ne!(reading.quality, Quality::Good);
+        reading.quality == Quality::Stale && reading.age >= Some(ms(1000))
+    });
+}

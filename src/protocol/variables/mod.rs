@@ -45,6 +45,7 @@ pub struct Variables {
     link_is_down: bool,
     patience: Duration,
     next_sweep: Option<Instant>,
+    backdate: Option<Instant>,
 }
 
 impl Variables {
@@ -64,6 +65,7 @@ impl Variables {
             link_is_down: false,
             patience: Duration::ZERO,
             next_sweep: None,
+            backdate: None,
         }
     }
 
@@ -119,7 +121,7 @@ impl Variables {
 
     fn confirm(&mut self, id: usize, now: Instant) {
         let condition = &mut self.list[id].condition;
-        condition.stamp = Some(now);
+        condition.stamp = Some(self.backdate.unwrap_or(now));
         condition.updates = condition.updates.wrapping_add(1);
         self.set_quality(id, Quality::Good);
     }
@@ -172,6 +174,11 @@ impl Variables {
                 self.device_lost(id, Quality::LinkDown, Fault::LINK_DOWN);
             }
         }
+    }
+
+    /// For the driver: what comes from the wire gets this stamp in place of the present time.
+    pub fn backdate(&mut self, stamp: Option<Instant>) {
+        self.backdate = stamp;
     }
 
     /// For the driver: the variables that the image does not show as they are.

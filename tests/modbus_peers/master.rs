@@ -26,7 +26,7 @@ fn master(wire: &Wire, encoding: &str) -> Host {
         ("read", "absent", "holding", 20_000, 1),
         ("write", "coil", "coil", 0, 1),
         ("write", "coils", "coil", 2, 2000),
-        ("write", "register", "holding", 0, 1),
+        ("write", "cell", "holding", 0, 1),
         ("write", "registers", "holding", 2, 130),
     ];
     let tables = variables.map(|(access, name, table, address, count)| {
@@ -51,7 +51,7 @@ fn use_the_tables(host: &mut Host) {
     let (coils, registers) = (&discrete()[1..2001], &input()[100..230]);
     host.set("coil", &[1]);
     host.set("coils", coils);
-    host.set("register", &words(&[4711]));
+    host.set("cell", &words(&[4711]));
     host.set("registers", &words(registers));
     host.sees("discrete", &discrete());
     host.sees("input", &words(&input()));

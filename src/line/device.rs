@@ -1,5 +1,6 @@
 //! A tty that is locked and set up, and is put back as it was found.
 
+use std::cell::Cell;
 use std::ffi::{CStr, c_int};
 use std::time::Duration;
 
@@ -23,6 +24,9 @@ pub struct Device {
     pub kernel_delay: Option<Duration>,
     /// The level of RTS during a send, if we switch it.
     rts_on_send: Option<bool>,
+    /// Whether the driver has ever reported an empty transmitter. That of an FTDI adapter only repeats what the
+    /// chip last told it, and the adapter of a virtual machine never tells.
+    tells_empty: Cell<bool>,
     found_termios: libc::termios2,
     /// These two are `None` unless we changed them.
     found_rs485: Option<SerialRs485>,
@@ -47,6 +51,7 @@ impl Device {
             is_pty,
             kernel_delay: None,
             rts_on_send: None,
+            tells_empty: Cell::new(false),
             found_termios,
             found_rs485: None,
             found_flags: None,
@@ -189,6 +194,10 @@ impl Uart for Device {
     }
 
     fn write(&mut self, bytes: &[u8]) -> Result<usize, Lost> {
+        if !self.is_pty && !self.tells_empty.get() {
+            // An idle port shows whether it can tell.
+            self.is_empty();
+        }
         self.tty.write(bytes)
     }
 
@@ -197,7 +206,9 @@ impl Uart for Device {
     }
 
     fn is_empty(&self) -> Option<bool> {
-        self.tty.is_empty()
+        let is_empty = self.tty.is_empty()?;
+        self.tells_empty.set(self.tells_empty.get() || is_empty);
+        self.tells_empty.get().then_some(is_empty)
     }
 
     fn drive(&mut self, sending: bool) -> Result<(), Lost> {

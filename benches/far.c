@@ -179,7 +179,7 @@ int main(int argc, char **argv)
         if ((errno = pthread_create(&thread, NULL, role->play, &lines[index])))
             err(1, "cannot start a thread");
     }
-    sigwaitinfo(&sigterm, NULL);
+    sigwait(&sigterm, &(int){0});
     for (unsigned index = 0; index < count; index++) {
         const struct record *record = lines[index].records;
         for (size_t left = __atomic_load_n(&lines[index].count, __ATOMIC_ACQUIRE); left > 0; left--, record++)

@@ -92,7 +92,7 @@ int main(int argc, char **argv)
 
     struct timespec period = to_timespec(SECOND_NS / 10);
     if (!strcmp(argv[1], "rest")) {
-        sigwaitinfo(&sigterm, NULL);
+        sigwait(&sigterm, &(int){0});
     } else if (!strcmp(argv[1], "send")) {
         do {
             if (ttyplc_send_result(port, NULL) != TTYPLC_RUNNING)

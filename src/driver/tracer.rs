@@ -26,9 +26,9 @@ impl Tracer {
         Self { cursor: Cursor::at_end(memory), counted: Default::default(), received: heapless::Vec::new() }
     }
 
-    /// Hands characters to the protocol one by one, which shows exactly where it ends each frame.
-    pub fn deliver(&mut self, now: Instant, symbols: &[Symbol], engine: &mut Engine) {
-        for part in symbols.chunks(if engine.is_stream() { usize::MAX } else { 1 }) {
+    /// Hands characters to the protocol in pieces that show exactly where it ends each frame.
+    pub fn deliver(&mut self, now: Instant, mut symbols: &[Symbol], engine: &mut Engine) {
+        while let Some(part) = symbols.split_off(..engine.appetite().min(symbols.len()).max(1)) {
             engine.receive(now, part);
             for symbol in part {
                 match *symbol {

@@ -155,8 +155,8 @@ impl Engine {
         self.station.mailbox.refuse(fault);
     }
 
-    pub fn is_stream(&self) -> bool {
-        self.protocol.is_stream()
+    pub fn appetite(&self) -> usize {
+        self.protocol.appetite()
     }
 
     pub fn mode(&self) -> Mode {

@@ -76,9 +76,10 @@ pub trait Protocol: Send {
     /// Whether an exchange is under way on the wire.
     fn is_busy(&self) -> bool;
 
-    /// Whether received bytes pass through without frames, and so should be given as they were read.
-    fn is_stream(&self) -> bool {
-        false
+    /// How many characters the driver may give at once: no frame can end before the last of them.
+    /// The trace shows from this where frames end.
+    fn appetite(&self) -> usize {
+        1
     }
 
     /// How late a poll can be while nothing is wrong with its own device.

@@ -215,8 +215,8 @@ impl Protocol for Session {
         }
     }
 
-    fn is_stream(&self) -> bool {
-        self.dialogue.settings.receive.stream
+    fn appetite(&self) -> usize {
+        if self.dialogue.settings.receive.stream { usize::MAX } else { 1 }
     }
 
     fn is_busy(&self) -> bool {

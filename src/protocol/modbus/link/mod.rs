@@ -155,6 +155,11 @@ impl Link {
         heard
     }
 
+    /// How many characters [`hear`](Self::hear) needs, at the least, to have news.
+    pub fn missing(&self, listener: Listener<'_>) -> usize {
+        if let Framer::Rtu(framer) = &self.framer { framer.missing(listener) } else { 1 }
+    }
+
     /// Nothing more had come by `now`. True if [`hear`](Self::hear) may have news because of that.
     pub fn note_silence(&mut self, now: Instant) -> bool {
         if self.deadline().is_none_or(|deadline| now < deadline) {

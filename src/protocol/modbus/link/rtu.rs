@@ -107,6 +107,16 @@ impl Framer {
         }
     }
 
+    /// How many more bytes the oldest ones need, at the least, before they can be judged.
+    pub fn missing(&self, listener: Listener<'_>) -> usize {
+        let len = self.bytes.len();
+        let missing = |length| match length {
+            Length::Known(size @ ..=MAX_PDU) => (size + OVERHEAD).saturating_sub(len).max(1),
+            _ => 1,
+        };
+        if len == 0 { 1 } else { self.lengths(0, listener).map(missing).into_iter().fold(MAX_FRAME, usize::min) }
+    }
+
     /// Whether the first byte cannot be a reply's unit. A slave cannot tell so soon: 00 may be a broadcast.
     fn starts_with_glitch(&self, listener: Listener<'_>) -> bool {
         let Listener::Master(asked) = listener else { return false };

@@ -130,14 +130,21 @@ impl Exchange {
         now < until && matches!(*frame, [unit, function, ..] if [unit, function & !EXCEPTION] == head)
     }
 
+    fn listener(&self) -> Listener<'static> {
+        Listener::Master(self.open.map(|_| [self.request[0], self.request[1]]))
+    }
+
+    pub fn missing(&self) -> usize {
+        self.link.missing(self.listener())
+    }
+
     /// Takes symbols until they end the exchange. Call it until it gives `None`.
     pub fn hear(&mut self, now: Instant, symbols: &mut &[Symbol], station: &mut Station) -> Option<Outcome> {
         if let Some(open) = self.open.as_mut().filter(|_| !symbols.is_empty()) {
             open.first_heard.get_or_insert(now);
         }
         loop {
-            let listener = Listener::Master(self.open.map(|_| [self.request[0], self.request[1]]));
-            match self.link.hear(now, symbols, listener, &mut station.counters)? {
+            match self.link.hear(now, symbols, self.listener(), &mut station.counters)? {
                 Heard::Junk(junk) => self.take_junk(now, junk),
                 Heard::Frame => {
                     if let Some(outcome) = self.take_frame(now, station) {

@@ -241,6 +241,10 @@ impl Protocol for Master {
         self.exchange.abandon(now);
     }
 
+    fn appetite(&self) -> usize {
+        self.exchange.missing()
+    }
+
     fn is_busy(&self) -> bool {
         self.exchange.is_open() || self.waiting_out
     }

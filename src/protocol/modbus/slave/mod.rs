@@ -274,6 +274,10 @@ impl Protocol for Slave {
         }
     }
 
+    fn appetite(&self) -> usize {
+        self.link.missing(Listener::Slave(&self.settings.units))
+    }
+
     fn is_busy(&self) -> bool {
         self.waiting.is_some()
     }

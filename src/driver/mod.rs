@@ -3,6 +3,7 @@
 //! Each port has a thread. One *watcher* looks at what hosts have stored and wakes the ports that it
 //! concerns. One *keeper* does what may block or allocate: new settings, and the shutdown.
 
+mod alarm;
 mod channel;
 mod from_host;
 mod keeper;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use nix::poll::{PollFd, PollFlags, ppoll};
 
+use super::alarm::Alarm;
 use super::channel::Channel;
 use super::from_host::FromHost;
 use super::now;
@@ -45,6 +46,7 @@ pub struct Port {
     memory: PortMemory,
     signals: Arc<Signals>,
     close_timeout: Duration,
+    alarm: Alarm,
 }
 
 impl Port {
@@ -63,8 +65,8 @@ impl Port {
         let channel = Channel::new(memory.clone(), &mut engine.station);
         let to_host = ToHost::new(memory.clone(), plan, &engine.station, now);
         tty.introduce(now, &mut engine);
-        let close_timeout = image.close_timeout;
-        let mut port = Self { engine, tty, from_host, to_host, channel, memory, signals, close_timeout };
+        let (close_timeout, alarm) = (image.close_timeout, Alarm::new(plan.scheduling.priority.is_some()));
+        let mut port = Self { engine, tty, from_host, to_host, channel, memory, signals, close_timeout, alarm };
         port.push(now);
         port
     }
@@ -75,6 +77,7 @@ impl Port {
         self.engine.rebuild(now(), &*plan.settings, plan.pace());
         self.tty.introduce(now(), &mut self.engine);
         self.to_host.show_settings(plan);
+        self.alarm = Alarm::new(plan.scheduling.priority.is_some());
         Ok(())
     }
 
@@ -137,6 +140,8 @@ impl Port {
                 return ending;
             }
             let limit = ending.map(|(Ending::Pause(limit) | Ending::Shutdown(limit))| limit);
+            // While a send is under way, staying awake could keep the UART's interrupt thread from feeding it.
+            let timer = timer.map(|due| if self.tty.is_sending() { due } else { self.alarm.before(due, now) });
             let deadline = [timer, watchdog, self.tty.wake, limit].into_iter().fold(None, earliest);
             now = self.wait(deadline.map_or(next_check, |deadline| deadline.min(next_check)));
         }
@@ -215,6 +220,7 @@ impl Port {
         let now = now();
         if ready == Ok(0) && !timeout.is_zero() {
             self.to_host.note_wake(now - deadline);
+            self.alarm.learn(now - deadline);
         }
         now
     }

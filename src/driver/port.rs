@@ -142,7 +142,9 @@ impl Port {
             let limit = ending.map(|(Ending::Pause(limit) | Ending::Shutdown(limit))| limit);
             // While a send is under way, staying awake could keep the UART's interrupt thread from feeding it.
             let timer = timer.map(|due| if self.tty.is_sending() { due } else { self.alarm.before(due, now) });
-            let deadline = [timer, watchdog, self.tty.wake, limit].into_iter().fold(None, earliest);
+            let slack = self.engine.station.tx.take_slack();
+            let look = self.tty.next_look(if ending.is_none() { slack } else { Duration::ZERO });
+            let deadline = [timer, watchdog, look, limit].into_iter().fold(None, earliest);
             now = self.wait(deadline.map_or(next_check, |deadline| deadline.min(next_check)));
         }
     }

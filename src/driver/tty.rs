@@ -20,7 +20,7 @@ pub struct Tty {
     pub link: Link,
     symbols: heapless::Vec<Symbol, { READ_SIZE + 2 }>,
     /// When a send needs its next look, and whether it waits for room in the kernel.
-    pub wake: Option<Instant>,
+    wake: Option<Instant>,
     pub wants_write: bool,
     /// The end of the last character in either direction.
     last_activity: Option<Instant>,
@@ -73,6 +73,12 @@ impl Tty {
 
     pub fn is_sending(&self) -> bool {
         self.line.is_open() && self.line.is_sending()
+    }
+
+    /// When the send needs its next look. Where the clock alone tells its end, nothing is lost by looking
+    /// late. That saves a wake-up, and a timer so near that the kernel must set the hardware for it.
+    pub fn next_look(&self, slack: Duration) -> Option<Instant> {
+        self.wake.map(|wake| if self.line.is_end_known() && !self.wants_write { wake + slack } else { wake })
     }
 
     /// Tells a fresh engine whether it has a line.

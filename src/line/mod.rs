@@ -138,6 +138,11 @@ impl Line {
         self.open.as_ref().is_some_and(|open| open.sender.is_sending())
     }
 
+    /// Whether the send under way will be found to have ended at the same time, however late one looks.
+    pub fn is_end_known(&self) -> bool {
+        self.echo.is_none() && self.open.as_ref().is_some_and(|open| open.sender.is_end_known())
+    }
+
     /// Throws away what has not left, and releases RTS. [`send`](Self::send) then reports the end as usual.
     pub fn discard(&mut self) {
         if let Some(open) = self.open.as_mut().filter(|open| open.sender.is_sending()) {

@@ -117,6 +117,10 @@ impl Sender {
         self.phase != Phase::Idle
     }
 
+    pub fn is_end_known(&self) -> bool {
+        self.timing.is_pty && self.timing.rts.is_none()
+    }
+
     pub fn answered(&mut self, at: Duration) {
         self.end = self.end.min(at);
         self.answered = true;

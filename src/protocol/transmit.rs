@@ -1,5 +1,7 @@
 //! Bytes on their way from a protocol to the line.
 
+use std::time::Duration;
+
 use super::{Buffer, Fault, Instant};
 
 /// How far the bytes last handed over have come.
@@ -31,11 +33,13 @@ pub struct Transmitter {
     unwritten: Buffer,
     state: Sending,
     recall: Option<Recall>,
+    slack: Duration,
 }
 
 impl Transmitter {
     pub(super) fn new(capacity: usize) -> Self {
-        Self { unwritten: Buffer::new(capacity), state: Sending::Left(Instant::default()), recall: None }
+        let (unwritten, state) = (Buffer::new(capacity), Sending::Left(Instant::default()));
+        Self { unwritten, state, recall: None, slack: Duration::ZERO }
     }
 
     /// Starts afresh, but the line is still told what to do about earlier bytes.
@@ -52,7 +56,7 @@ impl Transmitter {
     pub fn send(&mut self, bytes: &[u8]) {
         assert!(self.unwritten.extend(bytes), "the protocol outran its send capacity");
         if !self.unwritten.is_empty() {
-            self.state = Sending::Queued;
+            (self.state, self.slack) = (Sending::Queued, Duration::ZERO);
         }
     }
 
@@ -85,6 +89,16 @@ impl Transmitter {
             self.recall = Some(Recall::Over(now));
             self.state = Sending::Left(now);
         }
+    }
+
+    /// Says that, unless something else happens first, the end of this send may be reported so much later.
+    pub fn allow_slack(&mut self, slack: Duration) {
+        self.slack = slack;
+    }
+
+    /// For the driver: the slack for its next sleep. Whatever ends that sleep ends the slack too.
+    pub fn take_slack(&mut self) -> Duration {
+        std::mem::take(&mut self.slack)
     }
 
     /// For the driver: what to do about earlier bytes before it writes new ones.

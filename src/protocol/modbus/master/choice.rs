@@ -1,7 +1,7 @@
 //! Who gets the line next.
 
 use super::{Kind, MAX_BURST, Master, Task};
-use crate::protocol::modbus::pdu::Build;
+use crate::protocol::modbus::pdu::{BROADCAST, Build};
 use crate::protocol::{Counter, Instant, RunState, Station, earliest};
 
 impl Master {
@@ -154,6 +154,9 @@ impl Master {
         if built {
             let timeout = self.settings.unit(request[0]).reply_timeout;
             self.exchange.send(timeout, false, station);
+            if self.exchange.request[0] != BROADCAST {
+                station.tx.allow_slack(timeout);
+            }
             self.task = Some(task);
             self.channel_was_last &= task.kind == Kind::Read;
         }

@@ -222,6 +222,8 @@ impl Slave {
         station.counters.add(Counter::Refusals, usize::from(self.reply[1] & EXCEPTION != 0));
         if self.job == Job::Waiting {
             self.job = Job::Sending;
+        } else {
+            station.tx.allow_slack(Duration::MAX);
         }
         None
     }

@@ -11,6 +11,7 @@ mod master_reads;
 mod master_safety;
 mod master_writes;
 mod noise;
+mod pieces;
 mod slave_channel;
 mod slave_diagnostics;
 mod slave_field;

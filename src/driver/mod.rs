@@ -80,7 +80,7 @@ impl Driver {
         let priority = plan.ports.iter().filter_map(|port| port.scheduling.priority).max();
         let port_threads: Vec<_> = plan.ports.iter().map(|port| port::thread(port, cpus)).collect::<Result<_, _>>()?;
         let watcher = Worker::prepare("ttyplc-watcher", Scheduling { priority, cpu: None }, cpus)?;
-        let keeper = Worker::prepare("ttyplc-keeper", Scheduling::default(), cpus)?;
+        let keeper = Worker::prepare_roomy("ttyplc-keeper", Scheduling::default(), cpus)?;
 
         let ports: Vec<_> = (plan.ports.iter().zip(lines).zip(memory.ports()))
             .map(|((port, line), memory)| Port::new(&plan.image, port, line, memory, signals.clone(), image.epoch))

@@ -1,6 +1,7 @@
 //! Threads that inherit nothing from the host: not its priority, its CPU or its signals.
 #![allow(unsafe_code)]
 
+use std::ffi::{c_int, c_void};
 use std::os::unix::thread::JoinHandleExt;
 use std::sync::mpsc::{SyncSender, sync_channel};
 use std::thread::{Builder, JoinHandle, Thread};
@@ -14,7 +15,7 @@ use crate::config::Scheduling;
 use crate::error::{Error, SetupError};
 
 /// Under a host's `mlockall` all of a stack is resident, so it is small.
-const STACK: usize = if cfg!(debug_assertions) { 1 << 20 } else { 256 << 10 };
+const STACK: usize = if cfg!(debug_assertions) { 1 << 20 } else { 128 << 10 };
 /// How much of it is touched before the work starts, so that the work meets no page fault.
 const USED_STACK: usize = 32 << 10;
 
@@ -39,6 +40,15 @@ pub struct Worker<T>(JoinHandle<Option<T>>);
 impl<T: Send + 'static> Worker<T> {
     /// Never waits for the new thread, so it may be called while the library is being loaded.
     pub fn prepare(name: &str, scheduling: Scheduling, cpus: Cpus) -> Result<Prepared<T>, SetupError> {
+        Self::with_stack(STACK, name, scheduling, cpus)
+    }
+
+    /// For a thread that reads settings, which may be deeply nested.
+    pub fn prepare_roomy(name: &str, scheduling: Scheduling, cpus: Cpus) -> Result<Prepared<T>, SetupError> {
+        Self::with_stack(2 * STACK, name, scheduling, cpus)
+    }
+
+    fn with_stack(stack: usize, name: &str, scheduling: Scheduling, cpus: Cpus) -> Result<Prepared<T>, SetupError> {
         let (work, inbox) = sync_channel::<Work<T>>(1);
         let body = move || {
             let work = inbox.recv().ok()?;
@@ -50,7 +60,7 @@ impl<T: Send + 'static> Worker<T> {
         };
         // The mask is inherited, so no handler of the host ever runs on the new thread.
         let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK);
-        let spawned = Builder::new().name(name.into()).stack_size(STACK).spawn(body);
+        let spawned = Builder::new().name(name.into()).stack_size(stack + thread_local_size()).spawn(body);
         let _ = mask.and_then(|mask| mask.thread_set_mask());
         let handle = spawned.map_err(|error| Error::System.because(format!("cannot start a thread: {error}")))?;
         set_cpus(handle.as_pthread_t() as libc::pthread_t, scheduling.cpu, cpus)?;
@@ -87,6 +97,26 @@ impl<T> Prepared<T> {
         let _ = self.work.send(Box::new(work));
         Worker(self.handle)
     }
+}
+
+/// What the C library may take out of each new stack for the thread-local variables of the host and its libraries.
+fn thread_local_size() -> usize {
+    unsafe extern "C" fn add(object: *mut libc::dl_phdr_info, _size: usize, total: *mut c_void) -> c_int {
+        // SAFETY: the C library gives a valid description, with this many headers, and the pointer from below.
+        unsafe {
+            for index in 0..(*object).dlpi_phnum {
+                let header = &*(*object).dlpi_phdr.add(index.into());
+                if header.p_type == libc::PT_TLS {
+                    *total.cast::<usize>() += header.p_memsz as usize;
+                }
+            }
+        }
+        0
+    }
+    let mut total = 0_usize;
+    // SAFETY: `add` only reads what it is given and adds to `total`, which outlives the call.
+    unsafe { libc::dl_iterate_phdr(Some(add), (&raw mut total).cast()) };
+    total
 }
 
 #[inline(never)]

@@ -132,3 +132,10 @@ fn a_host_that_was_frozen_together_with_its_driver_finds_the_trip() {
         device.expect_writes(&[(SPEED, 100)]);
     }
 }
+
+#[test]
+fn a_host_with_much_thread_local_storage_leaves_the_threads_their_stacks() {
+    let pty = crate::support::pty::Pty::new();
+    let rig = Rig::new(&port("line", pty.path(), "protocol = 'ascii'"));
+    succeeds(c_program("tests/c/thread_storage").arg(&rig.config));
+}

@@ -75,7 +75,7 @@ int main(int argc, char **argv)
     int64_t span_ns = argc > 3 ? atol(argv[3]) : 0;
     begin();
     prctl(PR_SET_TIMERSLACK, 1);
-    spin_ns = sched_getscheduler(0) == SCHED_FIFO ? 60000 : 0;
+    spin_ns = sched_getscheduler(0) == SCHED_FIFO ? 100000 : 0;
     /* The harness has made the line raw. */
     if (argc > 2 && (fd = open(argv[2], O_RDWR | O_NOCTTY | O_NONBLOCK)) < 0)
         err(1, "%s", argv[2]);

@@ -334,6 +334,8 @@ impl<P: Partner> Script<P> {
 
     /// On a silent line, the job gets its result and the request its answer.
     fn finish_job(&mut self) {
+        // A 3964 client holds a request back until there is room for its answer.
+        while self.take() {}
         let is_over = |s: &Self| !s.record.job.is_open && !s.port.engine.station.mailbox.is_reply_due();
         assert!(self.run_until(PATIENCE, is_over), "the job never ends");
     }

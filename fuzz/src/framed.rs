@@ -95,8 +95,9 @@ impl Partner for Device {
     }
 
     fn check_delivered(&mut self, telegram: &[u8], record: &Record) {
-        // A sender is stricter than a receiver, so not all that came can be made again. Then its data must have come.
-        let whole = self.encode(telegram).filter(|_| !self.twin.engine.is_stream());
+        // A sender is stricter than a receiver, so not all that came can be made again. Then its data must have come,
+        // as must that of a stream, which is joined across gaps.
+        let whole = self.encode(telegram).filter(|wire| wire != telegram);
         let parts = whole.as_ref().map_or_else(|| telegram.chunks(1).collect(), |wire| vec![&wire[..]]);
         for part in parts {
             // Hex may come in either case.

@@ -224,7 +224,8 @@ pub fn closest<'w>(wrong: &str, known: impl IntoIterator<Item = &'w str>) -> Opt
     let likeness = |word: &str| {
         let word = fold(word);
         let part = wrong.len().min(word.len()) > 3 && (word.contains(&wrong) || wrong.contains(&word));
-        strsim::normalized_damerau_levenshtein(&wrong, &word).max(if part { 0.7 } else { 0.0 })
+        let slip = wrong.len().max(word.len()) > 2 && strsim::osa_distance(&wrong, &word) == 1;
+        strsim::normalized_damerau_levenshtein(&wrong, &word).max(if part || slip { 0.7 } else { 0.0 })
     };
     let scored = known.into_iter().map(|word| (likeness(word), word));
     scored.filter(|(score, _)| *score >= 0.7).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, word)| word)

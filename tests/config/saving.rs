@@ -153,12 +153,15 @@ fn an_encoding_is_never_guessed_where_it_matters() {
 
 #[test]
 fn every_misspelt_key_gets_its_suggestion() {
-    let lines: Vec<_> = PLANT.lines().collect();
+    let (lines, mut unhelpful): (Vec<_>, Vec<_>) = (PLANT.lines().collect(), Vec::new());
     for (at, (key, value)) in lines.iter().enumerate().filter_map(|(at, line)| Some((at, line.split_once(" = ")?))) {
         for typo in [key.to_uppercase(), format!("{key}{}", &key[key.len() - 1..])] {
             let line = format!("{typo} = {value}");
             let error = Plan::from_text([&lines[..at], &[&line], &lines[at + 1..]].concat().join("\n")).unwrap_err();
-            assert!(error.line == at + 1 && error.message.contains(&format!("did you mean `{key}`?")), "{error}");
+            if error.line != at + 1 || !error.message.contains(&format!("did you mean `{key}`?")) {
+                unhelpful.push(format!("{typo}: {error}"));
+            }
         }
     }
+    assert!(unhelpful.is_empty(), "{unhelpful:#?}");
 }

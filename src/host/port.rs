@@ -2,7 +2,7 @@
 
 use super::{Claim, Inputs, Role, now_ms};
 use crate::error::{Error, SetupError};
-use crate::image::format::{LOST_AFTER_MS, Link, Phase, Status, elapsed_ms};
+use crate::image::format::{Link, Phase, Status};
 use crate::image::{PortLayout, PortMemory};
 use crate::protocol::{Named, RunState};
 
@@ -56,10 +56,9 @@ impl Port {
     }
 
     pub(super) fn check_driver_at(&self, now_ms: u32) -> Result<(), Error> {
-        let silence = elapsed_ms(now_ms, self.memory.status(Status::BeatMs));
         match self.memory.image.phase() {
             Phase::Retired => Err(Error::Replaced),
-            Phase::Running if silence <= LOST_AFTER_MS && self.link() != Link::Closed => Ok(()),
+            Phase::Running if self.memory.is_beating(now_ms) && self.link() != Link::Closed => Ok(()),
             Phase::Running | Phase::Ended => Err(Error::DriverLost),
         }
     }

@@ -49,7 +49,7 @@ impl OwnedImage {
                 let reserved = reserve(&mapping, layout.size).map_err(io::Error::from);
                 reserved.and_then(|()| mapping.map()).map_err(system).inspect_err(|_| retire(name, &mapping))?;
             }
-            let memory = Arc::new(Memory { name: name.clone(), mapping, layout });
+            let memory = Arc::new(Memory::new(name, mapping, layout));
             let epoch = memory.header(Header::Epoch).wrapping_add(1).max(1);
             let image = Self { epoch, memory, keep, spoiled: false };
             image.set_permissions(plan)?;

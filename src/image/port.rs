@@ -2,8 +2,8 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
@@ -21,9 +21,16 @@ pub struct Memory {
     pub name: String,
     pub mapping: Mapping,
     pub layout: Layout,
+    /// For each port, the last beat that was found too old, plus 2^32.
+    lost_beats: Box<[AtomicU64]>,
 }
 
 impl Memory {
+    pub(super) fn new(name: &str, mapping: Mapping, layout: Layout) -> Self {
+        let lost_beats = layout.ports.iter().map(|_| AtomicU64::new(0)).collect();
+        Self { name: name.into(), mapping, layout, lost_beats }
+    }
+
     /// Maps a driver's image, read-only if that is all that its permissions allow.
     pub fn attach(name: &str) -> Result<Self, SetupError> {
         let fail = |code: Error, why: &str| code.because(format!("image {name:?} {why}"));
@@ -45,7 +52,7 @@ impl Memory {
         }
         let layout = Layout::described_in(mapping.words())
             .map_err(|why| fail(Error::BadImage, &format!("cannot be used: {why}; restart its driver")))?;
-        let memory = Self { name: name.into(), mapping, layout };
+        let memory = Self::new(name, mapping, layout);
         // The lock keeps the image for a next driver. One in our own process has no next.
         if memory.header(Header::DriverPid) != std::process::id() {
             let _ = memory.mapping.try_lock(Lock::Attached);
@@ -124,6 +131,18 @@ impl PortMemory {
 
     pub fn set_status(&self, word: Status, value: u32) {
         self.word(self.layout().status + word as usize).store(value, Release);
+    }
+
+    /// Whether the port's thread has shown life lately. A beat that was once too old stays so, or it
+    /// would look new again when the clock wraps after 49 days.
+    pub fn is_beating(&self, now_ms: u32) -> bool {
+        let (beat, lost) = (self.status(Status::BeatMs), &self.image.lost_beats[self.index]);
+        let as_lost = 1 << 32 | u64::from(beat);
+        if elapsed_ms(now_ms, beat) > LOST_AFTER_MS {
+            lost.store(as_lost, Relaxed);
+            return false;
+        }
+        lost.load(Relaxed) != as_lost
     }
 
     pub fn counters(&self) -> &[AtomicU32] {

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod beat;
 mod layout;
 mod tearing;
 mod trace;

@@ -37,7 +37,7 @@ enum $image_result {
 /* What a host remembers of one port. Start with all zero, and set `id`. */
 struct $image_host {
     uint32_t id; /* from 1 to 0x7FFFFFFF, and no other host's: the process id will do */
-    uint32_t stage, seen_claim, seen_clock, looks, copied_ms;
+    uint32_t stage, seen_claim, seen_clock, looks, copied_ms, seen_beat, lost;
 };
 
 enum { $IMAGE_STAGE_FREE, $IMAGE_STAGE_ASKED, $IMAGE_STAGE_CLEARING, $IMAGE_STAGE_CLAIMED };
@@ -69,15 +69,18 @@ static inline int $image_matches(const struct $image_image *image)
 /* From here to the first port's functions: their parts, which a program need not call. */
 
 static inline enum $image_result $image_check(const struct $image_image *image,
-    const struct $image_status *status, uint32_t now_ms)
+    const struct $image_status *status, struct $image_host *host, uint32_t now_ms)
 {
-    uint32_t phase = $image_load(&image->_header.phase);
+    uint32_t beat_ms, phase = $image_load(&image->_header.phase);
     if (phase == $IMAGE_PHASE_RETIRED)
         return $IMAGE_REPLACED;
     if (!$image_matches(image))
         return $IMAGE_WRONG_LAYOUT;
-    if (phase != $IMAGE_PHASE_RUNNING || $image_load(&status->link) == $IMAGE_LINK_CLOSED ||
-        $image_age(now_ms, $image_load(&status->beat_ms)) > $IMAGE_LOST_AFTER_MS)
+    /* A beat that was once too old stays so, or it would look new again when the clock wraps. */
+    beat_ms = $image_load(&status->beat_ms);
+    host->lost = $image_age(now_ms, beat_ms) > $IMAGE_LOST_AFTER_MS || (host->lost && beat_ms == host->seen_beat);
+    host->seen_beat = beat_ms;
+    if (host->lost || phase != $IMAGE_PHASE_RUNNING || $image_load(&status->link) == $IMAGE_LINK_CLOSED)
         return $IMAGE_DRIVER_LOST;
     return $IMAGE_OK;
 }
@@ -115,7 +118,7 @@ static inline void $image_publish(const struct $image_image *image, struct $imag
 static inline enum $image_result $image_beat(const struct $image_image *image, struct $image_control *control,
     const struct $image_status *status, void *slots, size_t size, struct $image_host *host, uint32_t now_ms)
 {
-    enum $image_result result = $image_check(image, status, now_ms);
+    enum $image_result result = $image_check(image, status, host, now_ms);
     uint32_t claim, clock_ms, command, state;
     if (result == $IMAGE_WRONG_LAYOUT || result == $IMAGE_REPLACED) {
         host->stage = host->looks = 0;

@@ -7,7 +7,7 @@ static inline enum $image_result $image_$port_read(const struct $image_image *im
     struct $image_$port_inputs attempt;
     const struct $image_$port_port *port = &image->$port;
     /* Asked first: a new driver marks its predecessor's values before it shows any life. */
-    enum $image_result result = $image_check(image, &port->status, now_ms);
+    enum $image_result result = $image_check(image, &port->status, host, now_ms);
     if (result == $IMAGE_OK && $image_copy(&port->status, port->inputs, sizeof attempt, &attempt)) {
         *inputs = attempt;
         host->copied_ms = now_ms;

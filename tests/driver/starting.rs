@@ -81,6 +81,9 @@ fn each_port_has_a_thread_with_its_own_priority_and_cpu() {
     let (policy, priority, _, blocked) = thread(&driver, "ttyplc:slow");
     assert_eq!((&*policy, &*priority, blocked), ("0", "0", true));
     assert_eq!(thread(&driver, "ttyplc-watcher").1, "12");
+    let status = std::fs::read_to_string(format!("/proc/{}/status", driver.pid())).unwrap();
+    let locked = status.lines().find_map(|line| line.strip_prefix("VmLck:")).unwrap();
+    assert!(locked.trim() != "0 kB" || !nix::unistd::geteuid().is_root());
 }
 
 #[test]

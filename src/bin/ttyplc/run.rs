@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Result;
-use nix::sys::signal::{SigSet, Signal};
+use nix::sys::mman::{MlockAllFlags, mlockall};
 use ttyplc::{DeviceState, Driver, Image, Link, Named, Port, RunState};
 
 #[derive(clap::Args)]
@@ -18,13 +18,20 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<()> {
     let plan = crate::common::load(&args.config)?;
-    // SIGHUP too, so that a closed terminal does not leave the outputs as they are.
-    let endings = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP]);
-    endings.thread_block()?;
+    let endings = crate::interrupt::block_endings()?;
     let driver = Driver::start_alone(&plan)?;
     let image = Image::attach(plan.image_name())?;
+    let is_real_time = plan.ports.iter().any(|port| port.scheduling.priority.is_some());
+    let unlocked = is_real_time.then(|| mlockall(MlockAllFlags::MCL_CURRENT).err()).flatten();
     // All printing is apart, so that a full or closed pipe can neither end the driver nor delay its end.
-    std::thread::Builder::new().name("ttyplc-log".into()).spawn(move || report(&image, plan.image_name()))?;
+    std::thread::Builder::new().name("ttyplc-log".into()).spawn(move || {
+        if let Some(errno) = unlocked {
+            let cure = "raise `ulimit -l`, or LimitMEMLOCK in a systemd unit";
+            let _ =
+                writeln!(io::stderr(), "warning: memory is not locked ({errno}), so paging can delay a port; {cure}");
+        }
+        report(&image, plan.image_name());
+    })?;
     endings.wait()?;
     drop(driver);
     Ok(())

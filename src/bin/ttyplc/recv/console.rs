@@ -7,8 +7,7 @@ use std::time::Duration;
 use anyhow::Result;
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, ppoll};
-use nix::sys::signal::{SigSet, Signal};
-use nix::sys::signalfd::{SfdFlags, SignalFd};
+use nix::sys::signalfd::SignalFd;
 
 const POLL_PERIOD: Duration = Duration::from_millis(1);
 
@@ -24,9 +23,7 @@ pub struct Console {
 
 impl Console {
     pub fn new() -> Result<Self> {
-        let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
-        signals.thread_block()?;
-        Ok(Self { signals: SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC)? })
+        Ok(Self { signals: crate::interrupt::endings_descriptor()? })
     }
 
     /// Sleeps between two looks at the image.

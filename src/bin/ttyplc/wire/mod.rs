@@ -10,8 +10,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use nix::sys::signal::{SigSet, Signal};
-use nix::sys::signalfd::{SfdFlags, SignalFd};
 use ttyplc::line::Format;
 
 use bus::{Bus, Link};
@@ -69,9 +67,7 @@ impl Args {
 pub fn run(args: &Args) -> Result<()> {
     args.check()?;
     // Blocked before the first link exists, so that no signal can leave one behind.
-    let signals = SigSet::from_iter([Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP]);
-    signals.thread_block()?;
-    let stop = SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC)?;
+    let stop = crate::interrupt::endings_descriptor()?;
     // The default slack of 50 µs is half a character at 115200 baud. Without the call, pacing is merely coarser.
     let _ = nix::sys::prctl::set_timerslack(1);
 

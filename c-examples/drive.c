@@ -26,7 +26,7 @@ static ttyplc_drive_t drive;
 static enum step read_limit(void)
 {
     float max_hz;
-    ttyplc_fault fault;
+    ttyplc_fault_t fault;
     int result = ttyplc_uss_result(&drive, &max_hz, sizeof max_hz, &fault);
     if (result == TTYPLC_ERROR_NO_JOB)
         result = ttyplc_uss_read(&drive, MAX_FREQUENCY, 0, 0);

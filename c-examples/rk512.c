@@ -18,7 +18,7 @@ static void next_scan(void)
     nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
 }
 
-static int report(const char *step, int result, ttyplc_fault fault)
+static int report(const char *step, int result, ttyplc_fault_t fault)
 {
     if (result == TTYPLC_ERROR_FAILED) {
         fprintf(stderr, "%s: %s (%08X)\n", step, ttyplc_fault_text(fault), (unsigned)fault);
@@ -30,7 +30,7 @@ static int report(const char *step, int result, ttyplc_fault fault)
 
 static int exchange_telegrams(ttyplc_port_t *port)
 {
-    ttyplc_fault fault = 0;
+    ttyplc_fault_t fault = 0;
     int result = ttyplc_send(port, "STATUS", 6, 0);
     while (result == TTYPLC_ACCEPTED || result == TTYPLC_RUNNING) {
         next_scan();
@@ -63,7 +63,7 @@ static int fetch_block(ttyplc_port_t *port)
     const ttyplc_rk512_job_t job = {.kind = TTYPLC_RK512_FETCH, .area = 'D', .db = 10, .address = 0, .length = WORDS};
     uint8_t data[2 * WORDS];
     size_t length = 0;
-    ttyplc_fault fault = 0;
+    ttyplc_fault_t fault = 0;
     int result = TTYPLC_ERROR_BUSY;
     while (result == TTYPLC_ERROR_BUSY) {
         next_scan();

@@ -25,7 +25,7 @@ static int ask(ttyplc_port_t *scale, const char *request)
 {
     char reply[1024];
     size_t length = 0;
-    ttyplc_fault fault = TTYPLC_FAULT_NONE;
+    ttyplc_fault_t fault = TTYPLC_FAULT_NONE;
 
     int result = ttyplc_send(scale, request, strlen(request), 0);
     if (result == TTYPLC_ACCEPTED) /* accepted is not yet sent */

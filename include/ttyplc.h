@@ -131,7 +131,7 @@ extern "C" {
 #define TTYPLC_USS_EEPROM 0x0200
 
 // How far a variable's value can be trusted. Whatever it says, the last value stays.
-typedef uint32_t ttyplc_quality;
+typedef uint32_t ttyplc_quality_t;
 enum {
     // No value has come yet; for an output, the device has not confirmed this value.
     TTYPLC_QUALITY_PENDING = 0,
@@ -154,7 +154,7 @@ enum {
 };
 
 // Which way a variable's values go.
-typedef uint32_t ttyplc_access;
+typedef uint32_t ttyplc_access_t;
 enum {
     // An input: from the wire to the host.
     TTYPLC_ACCESS_READ = 0,
@@ -167,7 +167,7 @@ enum {
 };
 
 // The type of a variable's elements. In the image they are in the host's byte order.
-typedef uint32_t ttyplc_type;
+typedef uint32_t ttyplc_type_t;
 enum {
     // One byte: 0 is false, anything else true.
     TTYPLC_TYPE_BOOL = 0,
@@ -183,7 +183,7 @@ enum {
 };
 
 // Whether the host's outputs count.
-typedef uint32_t ttyplc_state;
+typedef uint32_t ttyplc_state_t;
 enum {
     TTYPLC_STATE_RUN = 0,
     // The host said STOP or closed: safe values go out, and then Modbus and RK512 fall silent.
@@ -193,7 +193,7 @@ enum {
 };
 
 // Whether a port has its serial device, or else why not. The driver keeps trying to open it.
-typedef uint32_t ttyplc_link;
+typedef uint32_t ttyplc_link_t;
 enum {
     // The port's thread has ended or failed.
     TTYPLC_LINK_CLOSED = 0,
@@ -207,7 +207,7 @@ enum {
 };
 
 // Who may speak when on a channel.
-typedef uint32_t ttyplc_mode;
+typedef uint32_t ttyplc_mode_t;
 enum {
     // Either side, at any time.
     TTYPLC_MODE_DUPLEX = 0,
@@ -220,7 +220,7 @@ enum {
 };
 
 // Whether a device answers.
-typedef uint32_t ttyplc_device;
+typedef uint32_t ttyplc_device_t;
 enum {
     // It has neither answered nor been given up on.
     TTYPLC_DEVICE_UNKNOWN = 0,
@@ -230,7 +230,7 @@ enum {
 };
 
 // Why a call failed. The numbers never change.
-typedef int32_t ttyplc_error;
+typedef int32_t ttyplc_error_t;
 enum {
     // A pointer that must not be NULL is NULL.
     TTYPLC_ERROR_NULL = -1,
@@ -288,7 +288,7 @@ enum {
 };
 
 // A port's counters. Each starts at 0 with the driver and wraps at 2^32.
-typedef uint32_t ttyplc_counter;
+typedef uint32_t ttyplc_counter_t;
 enum {
     TTYPLC_COUNTER_BYTES_SENT = 0,
     TTYPLC_COUNTER_BYTES_RECEIVED = 1,
@@ -340,7 +340,7 @@ typedef struct {
 
 // Why a send, a reception or a variable failed. Codes from C0000000 hex are Hilscher's. Codes
 // from E0000000 are ttyplc's: the upper half names a family, the lower half the cause in it.
-typedef uint32_t ttyplc_fault;
+typedef uint32_t ttyplc_fault_t;
 // No fault.
 #define TTYPLC_FAULT_NONE 0
 // The telegram is too short for its protocol, or its length field is impossible.
@@ -402,9 +402,9 @@ typedef uint32_t ttyplc_fault;
 
 // What comes with a variable's values, from the same instant.
 typedef struct {
-    ttyplc_quality quality;
+    ttyplc_quality_t quality;
     // The cause of the last failure. It stays when the quality is good again.
-    ttyplc_fault fault;
+    ttyplc_fault_t fault;
     // Since the value came from the wire or was confirmed there, or TTYPLC_NEVER.
     uint32_t age_ms;
     // How often that has happened. For a `serve` variable: how often the bus has written it.
@@ -414,8 +414,8 @@ typedef struct {
 // A variable's name and shape.
 typedef struct {
     uint32_t size;
-    ttyplc_access access;
-    ttyplc_type value_type;
+    ttyplc_access_t access;
+    ttyplc_type_t value_type;
     uint32_t count;
     // Of all elements together.
     uint32_t bytes;
@@ -431,12 +431,12 @@ typedef struct {
     uint32_t driver_alive;
     // How many drivers the image has had. When it changes, write your outputs and settings again.
     uint32_t epoch;
-    ttyplc_state state;
-    ttyplc_link link;
+    ttyplc_state_t state;
+    ttyplc_link_t link;
     // The last fault of any kind.
-    ttyplc_fault fault;
+    ttyplc_fault_t fault;
     uint32_t watchdog_armed;
-    ttyplc_mode mode;
+    ttyplc_mode_t mode;
     uint32_t capacity;
     uint32_t baud;
     // The shortest silence before a send, or TTYPLC_NEVER.
@@ -455,9 +455,9 @@ typedef struct {
     uint32_t size;
     // Its unit or node number.
     uint32_t address;
-    ttyplc_device state;
+    ttyplc_device_t state;
     // The cause of its last failure.
-    ttyplc_fault fault;
+    ttyplc_fault_t fault;
     uint32_t replies;
     // Requests that failed with all their retries.
     uint32_t failures;
@@ -475,7 +475,7 @@ typedef struct {
     // %SW63: 0, or why it failed, from 1 to 13.
     uint32_t code;
     // The cause on the line, where there is one.
-    ttyplc_fault fault;
+    ttyplc_fault_t fault;
     // The library's own.
     uint32_t state[72];
 } ttyplc_msg_t;
@@ -603,7 +603,7 @@ const char *ttyplc_version(void);
 const char *ttyplc_error_text(int code);
 
 // Scan. What a fault means and, where there is one, its cure. Never NULL.
-const char *ttyplc_fault_text(ttyplc_fault fault);
+const char *ttyplc_fault_text(ttyplc_fault_t fault);
 
 // Scan. The name of a quality, such as "good". Never NULL.
 const char *ttyplc_quality_text(uint32_t quality);
@@ -615,13 +615,13 @@ int ttyplc_send(ttyplc_port_t *port, const void *data, size_t length, uint32_t o
 
 // Scan. How the last send stands: TTYPLC_RUNNING; TTYPLC_OK once its last bit has left or, in 3964(R),
 // the partner has acknowledged it; or TTYPLC_ERROR_FAILED with the cause in `fault`.
-int ttyplc_send_result(ttyplc_port_t *port, ttyplc_fault *fault);
+int ttyplc_send_result(ttyplc_port_t *port, ttyplc_fault_t *fault);
 
 // Scan; rings if there was a telegram. In the manner of SER_RCV: takes the next telegram.
 // TTYPLC_OK: it is in `buffer`, and `fault` is TTYPLC_FAULT_OVERFLOW if earlier ones were lost.
 // TTYPLC_EMPTY: none waits. TTYPLC_ERROR_FAILED: a reception failed, with the cause in `fault`.
 // TTYPLC_ERROR_SIZE: the telegram needs `length` bytes, and still waits.
-int ttyplc_receive(ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
+int ttyplc_receive(ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault_t *fault);
 
 // Scan; rings. Ends the send, or the wait for its reply, with TTYPLC_FAULT_CANCELLED, unless it ends
 // by itself first. ttyplc_send() is busy until the driver has seen this.
@@ -650,7 +650,7 @@ int ttyplc_rk512_start(ttyplc_port_t *port, const ttyplc_rk512_job_t *job, const
 // Scan; rings if the job has ended. How the job stands: TTYPLC_RUNNING; TTYPLC_OK, once, with the
 // `length` bytes of a FETCH in `buffer`, high byte first; or TTYPLC_ERROR_FAILED with the cause in
 // `fault`. TTYPLC_ERROR_SIZE: the data needs `length` bytes, and still waits.
-int ttyplc_rk512_result(ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault *fault);
+int ttyplc_rk512_result(ttyplc_port_t *port, void *buffer, size_t size, size_t *length, ttyplc_fault_t *fault);
 
 // Set-up. Looks up a drive of a `uss-master` by its `name`, for parameter jobs. Its process data
 // are the variables NAME.out and NAME.in.
@@ -674,7 +674,7 @@ int ttyplc_uss_raw(ttyplc_drive_t *drive, uint16_t pke, uint16_t ind, uint32_t p
 // Scan. How the drive's last job stands: TTYPLC_RUNNING; TTYPLC_ERROR_FAILED with the cause in `fault`,
 // which for a refusal is TTYPLC_FAULT_USS_ERROR plus the drive's number; or TTYPLC_OK with the drive's value
 // in `value`. `size` is 2 or 4, or 0 for no value; TTYPLC_ERROR_TYPE if the value has the other size.
-int ttyplc_uss_result(ttyplc_drive_t *drive, void *value, size_t size, ttyplc_fault *fault);
+int ttyplc_uss_result(ttyplc_drive_t *drive, void *value, size_t size, ttyplc_fault_t *fault);
 
 // Scan. Ends the drive's running job with TTYPLC_FAULT_CANCELLED. The drive may have carried it out already.
 int ttyplc_uss_cancel(ttyplc_drive_t *drive);

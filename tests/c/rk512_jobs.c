@@ -9,7 +9,7 @@
 static ttyplc_port_t *port;
 static uint8_t buffer[5000];
 static size_t length;
-static ttyplc_fault fault;
+static ttyplc_fault_t fault;
 
 static void start(const ttyplc_rk512_job_t *job, const void *data, size_t size)
 {

@@ -6,7 +6,7 @@
 #include "ttyplc.h"
 
 static ttyplc_drive_t drive;
-static ttyplc_fault fault;
+static ttyplc_fault_t fault;
 
 static int finish(int started, void *value, size_t size)
 {

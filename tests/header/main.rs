@@ -27,7 +27,11 @@ fn generate(root: &Path) -> String {
         .generate()
         .unwrap()
         .write(&mut text);
-    let text = String::from_utf8(text).unwrap().replace("#define ttyplc_fault_", "#define TTYPLC_FAULT_");
+    // It names each constant after its type, `_t` and all.
+    let text = String::from_utf8(text)
+        .unwrap()
+        .replace("#define ttyplc_fault_t_", "#define TTYPLC_FAULT_")
+        .replace("_T_", "_");
     text.split("\n\n").filter_map(tidy).collect::<Vec<_>>().join("\n\n")
 }
 

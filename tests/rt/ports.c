@@ -108,7 +108,7 @@ static void start(struct end *end, const struct role *role, enum mode mode)
 
 static void check_run(struct end *end, int rounds)
 {
-    static const ttyplc_counter ERRORS[] = {
+    static const ttyplc_counter_t ERRORS[] = {
         TTYPLC_COUNTER_TIMEOUTS,      TTYPLC_COUNTER_CHECKSUM_ERRORS, TTYPLC_COUNTER_BAD_TELEGRAMS,
         TTYPLC_COUNTER_PARITY_ERRORS, TTYPLC_COUNTER_FRAMING_ERRORS,  TTYPLC_COUNTER_OVERRUNS,
         TTYPLC_COUNTER_BLOCKED_SENDS, TTYPLC_COUNTER_LINK_LOSSES,
@@ -169,7 +169,7 @@ static void transfer(struct end *from, struct end *to, const struct protocol *pr
         AWAIT(has_come(in, protocol, number), "message %d did not come; the last fault: %s", number,
               ttyplc_fault_text(port_info(&to->station).fault));
     } else {
-        ttyplc_fault fault = send_telegram(&from->station, message, protocol->size);
+        ttyplc_fault_t fault = send_telegram(&from->station, message, protocol->size);
         fault = fault ? fault : receive_telegram(&to->station, message, protocol->size);
         CHECK(!fault, "message %d: %s", number, ttyplc_fault_text(fault));
     }

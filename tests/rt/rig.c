@@ -86,10 +86,10 @@ static bool is_open(int result)
     return result == TTYPLC_RUNNING || result == TTYPLC_EMPTY || result == TTYPLC_ERROR_DRIVER_LOST;
 }
 
-ttyplc_fault send_telegram(struct station *station, const void *data, size_t length)
+ttyplc_fault_t send_telegram(struct station *station, const void *data, size_t length)
 {
     int result;
-    ttyplc_fault fault = TTYPLC_FAULT_NONE;
+    ttyplc_fault_t fault = TTYPLC_FAULT_NONE;
     AWAIT(!is_open(result = ttyplc_send(station->port, data, length, 0)), "the driver is lost");
     OK(result);
     AWAIT(!is_open(result = ttyplc_send_result(station->port, &fault)), "the send does not end");
@@ -98,12 +98,12 @@ ttyplc_fault send_telegram(struct station *station, const void *data, size_t len
     return fault;
 }
 
-ttyplc_fault receive_telegram(struct station *station, const void *expected, size_t length)
+ttyplc_fault_t receive_telegram(struct station *station, const void *expected, size_t length)
 {
     int result;
     char got[1024];
     size_t got_length;
-    ttyplc_fault fault = TTYPLC_FAULT_NONE;
+    ttyplc_fault_t fault = TTYPLC_FAULT_NONE;
     AWAIT(!is_open(result = ttyplc_receive(station->port, got, sizeof got, &got_length, &fault)), "no telegram came");
     if (result != TTYPLC_ERROR_FAILED) {
         OK(result);

@@ -60,9 +60,9 @@ __attribute__((format(printf, 3, 4))) int try_start(struct station *station, con
 #define START(station, ...) CHECK(try_start(station, __VA_ARGS__) == TTYPLC_OK, "%s", (station)->message.text)
 ttyplc_port_info_t port_info(struct station *station);
 /* Waits for the send's end, and gives its fault. */
-ttyplc_fault send_telegram(struct station *station, const void *data, size_t length);
+ttyplc_fault_t send_telegram(struct station *station, const void *data, size_t length);
 /* Waits for a reception, and gives its fault. A good one must be this. */
-ttyplc_fault receive_telegram(struct station *station, const void *expected, size_t length);
+ttyplc_fault_t receive_telegram(struct station *station, const void *expected, size_t length);
 
 /* Raw, at 115200 baud, 8N1. */
 struct tap open_tap(const char *path);

@@ -88,10 +88,13 @@ int main(int argc, char **argv)
     }
 
     enum step step = READ_LIMIT;
-    while (step < DONE && ttyplc_heartbeat(image) == TTYPLC_OK) {
+    int state = TTYPLC_OK;
+    while (step < DONE && (state = ttyplc_heartbeat(image)) == TTYPLC_OK) {
         step = scan(step);
         usleep(5000);
     }
+    if (state != TTYPLC_OK)
+        fprintf(stderr, "%s\n", ttyplc_error_text(state));
     if (step == DONE) {
         printf("at full speed; the scan is frozen until you press Enter\n");
         fflush(stdout);

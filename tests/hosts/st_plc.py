@@ -10,6 +10,7 @@ that much later), `trace` (what the last scan did to the image) and `names` (all
 import json
 import mmap
 import os
+import re
 import select
 import sys
 from pathlib import Path
@@ -75,10 +76,16 @@ def names(machine):
 
 
 def run(image, text):
-    machine, trace = Machine(parse(text)), []
+    # blark is slow. A line for each function and block shows the test that it is getting on.
+    print("ready", flush=True)
+    items = []
+    for unit in re.split(r"(?<=\n)(?=FUNCTION|PROGRAM)", text):
+        items += parse(unit)
+        print("parsing", flush=True)
+    machine, trace = Machine(items), []
     machine.library.update(codesys(machine, image, trace))
     program = machine.make("PLC_PRG")
-    print("ready", flush=True)
+    print("scanning", flush=True)
     while True:
         trace.clear()
         machine.run(program.unit.body, program)

@@ -19,7 +19,9 @@ impl Plc {
         let source = generate(DEMO, "st", rig.directory.path().join("line1.st"));
         let mut command = Command::new(python());
         command.current_dir(ROOT).args(["tests/hosts/st_plc.py", "run", &rig.name]);
-        Self(Partner::start(command.arg(source).arg("c-examples/mapped/plc_prg.st")))
+        let plc = Partner::start(command.arg(source).arg("c-examples/mapped/plc_prg.st"));
+        while plc.line() != "scanning" {}
+        Self(plc)
     }
 
     /// One scan runs between any two questions.

@@ -162,6 +162,7 @@ pub fn valgrind(program: impl AsRef<std::ffi::OsStr>) -> Command {
     }
     let mut command = tool("valgrind", "valgrind");
     command.args(["-q", "--error-exitcode=99", "--exit-on-first-error=yes", "--fair-sched=yes", "--leak-check=full"]);
+    command.arg("--sim-hints=lax-ioctls");
     command.args(["--show-leak-kinds=definite,indirect", "--errors-for-leak-kinds=definite,indirect"]).arg(program);
     command
 }

@@ -23,6 +23,8 @@ fn the_c_example_starts_a_drive_changes_its_speed_and_freezes_into_the_stop_word
     let mut example = Partner::start(c_program("c-examples/drive").arg(&rig.config));
     assert_eq!(example.line(), "at full speed; the scan is frozen until you press Enter");
     until("the stop word", || bench.commands().len() == 4);
+    // The word leaves before the image shows the state.
+    until("the trip to show", || rig.status()["ports"][0]["state"] == "tripped");
     assert!(example.ask("").contains("watchdog has tripped"));
     assert!(example.finish().success());
     assert_eq!(bench.commands(), [[0x047E, 0], [0x047F, 0x2000], [0x047F, 0x4000], [0x047E, 0]]);

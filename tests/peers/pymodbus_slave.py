@@ -42,6 +42,7 @@ ORDERS: dict[str, Any] = {
 }
 
 requests: deque[tuple[int, int, int]] = deque(maxlen=100_000)
+written: deque[int] = deque(maxlen=100_000)
 
 
 def device(unit: int) -> SimDevice:
@@ -57,12 +58,16 @@ def device(unit: int) -> SimDevice:
 def record(sending: bool, pdu: ModbusPDU) -> ModbusPDU:
     if not sending:
         requests.append((pdu.dev_id, pdu.function_code, pdu.address))
+        if pdu.function_code == 6:
+            written.append(pdu.registers[0])
     return pdu
 
 
 async def answer(server: ModbusSerialServer, request: dict[str, Any]) -> list[Any]:
     if "requests" in request:
         return [requests.popleft() for _ in range(len(requests))]
+    if "written" in request:
+        return [written.popleft() for _ in range(len(written))]
     place = request["unit"], FUNCTIONS[request["table"]], request["address"]
     is_bits = request["table"] in ("coil", "discrete")
     kind = TYPES["u16" if is_bits else request.get("type", "u16")]

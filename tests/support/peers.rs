@@ -167,6 +167,11 @@ impl Pymodbus {
         }))
     }
 
+    /// The values of function 6 since the last call, oldest first.
+    pub fn written(&self) -> Vec<u16> {
+        serde_json::from_value(self.ask(json!({ "written": true }))).unwrap()
+    }
+
     /// The requests since the last call, oldest first: unit, function code and address.
     pub fn requests(&self) -> Vec<(u8, u8, u16)> {
         serde_json::from_value(self.ask(json!({ "requests": true }))).unwrap()

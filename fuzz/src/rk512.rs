@@ -12,11 +12,11 @@ const PIECE: usize = 128;
 /// Each variable's block has the number of its id. Jobs of the channel keep to other blocks.
 const VARIABLES: &str = "
 read = [
-    { name = 'short', db = 0, address = 0, type = 'u32', period_ms = 700, flag = 'M1.1' },
-    { name = 'long', db = 1, address = 9, count = 70, period_ms = 5000 },
+    { name = 'level', db = 0, address = 0, type = 'u32', period_ms = 700, flag = 'M1.1' },
+    { name = 'curve', db = 1, address = 9, count = 70, period_ms = 5000 },
 ]
 write = [
-    { name = 'plain', db = 2, address = 0, count = 2 },
+    { name = 'speed', db = 2, address = 0, count = 2 },
     { name = 'guarded', db = 3, address = 0, safe = 5, period_ms = 3000, on_return = 'safe' },
     { name = 'table', db = 4, address = 0, count = 130, safe = 1 },
 ]

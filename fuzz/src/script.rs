@@ -200,9 +200,11 @@ impl<P: Partner> Script<P> {
         let Station { mailbox, counters, .. } = &self.port.engine.station;
         self.record.job.is_live &= self.record.job.is_open || mailbox.is_reply_due();
         if is_client {
-            let dropped = counters[Counter::LostTelegrams] + counters[Counter::IgnoredTelegrams];
-            let answers = self.taken + mailbox.telegrams() + dropped as usize + usize::from(mailbox.is_reply_due());
-            assert_eq!(answers, self.answers_owed, "each request must get one answer");
+            let lost = counters[Counter::LostTelegrams] as usize;
+            let answers = self.taken + mailbox.telegrams() + lost + usize::from(mailbox.is_reply_due());
+            // This also counts stray replies, so it only bounds the answers that came while receiving was off.
+            let ignored = counters[Counter::IgnoredTelegrams] as usize;
+            assert!((answers..=answers + ignored).contains(&self.answers_owed), "each request must get one answer");
         }
     }
 

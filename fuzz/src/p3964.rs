@@ -19,6 +19,8 @@ pub(crate) struct Procedure {
     /// Our STX is out; and whether the port has answered it.
     has_asked: bool,
     may_send: bool,
+    /// Turns that a healthy partner still waits for the DLE, so that the port sees a silence before the next STX.
+    patience: u8,
 }
 
 impl Procedure {
@@ -34,7 +36,7 @@ impl Procedure {
             ("queue", &["2", "1"]),
         ]);
         let [is_owed_dle, has_sent_stx, has_asked, may_send] = [false; 4];
-        let procedure = Self { bcc: !input.rarely(), is_owed_dle, has_sent_stx, has_asked, may_send };
+        let procedure = Self { bcc: !input.rarely(), is_owed_dle, has_sent_stx, has_asked, may_send, patience: 0 };
         (procedure, format!("{keys}send_attempts = {SEND_ATTEMPTS}\n"))
     }
 
@@ -76,8 +78,11 @@ impl Procedure {
             self.block(&input.bend(payload))
         } else if std::mem::take(&mut self.is_owed_dle) {
             vec![DLE]
+        } else if self.has_asked && self.patience > 0 && input.is_empty() {
+            self.patience -= 1;
+            Vec::new()
         } else {
-            self.has_asked = wants;
+            (self.has_asked, self.patience) = (wants, 5);
             Vec::from_iter(wants.then_some(STX))
         }
     }

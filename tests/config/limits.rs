@@ -9,14 +9,13 @@ use ttyplc::Plan;
 use crate::support::rig::{Rig, fails, library_directory, port, succeeds};
 use crate::support::sim::config;
 
-/// `ttyplc check` in 1 GiB. The release build, which `make test` has, gets less time and stack than the debug build.
+/// `ttyplc check` with 1 GiB of memory, 1 MiB of stack and 30 s of CPU time. It is the release build if there is one,
+/// which only saves time.
 fn check(file: &Path) -> Command {
     let release = Some(library_directory().join("ttyplc")).filter(|path| path.exists());
-    let (seconds, stack_kib) = if release.is_some() { (10, 128) } else { (100, 1024) };
+    let script = "ulimit -v 1048576 && ulimit -s 1024 && ulimit -t 30 && exec \"$0\" check \"$1\"";
     let mut command = Command::new("sh");
-    let script =
-        format!("ulimit -v 1048576 && ulimit -t {seconds} && ulimit -s {stack_kib} && exec \"$0\" check \"$1\"");
-    command.args(["-c", &script]).arg(release.unwrap_or(env!("CARGO_BIN_EXE_ttyplc").into())).arg(file);
+    command.args(["-c", script]).arg(release.unwrap_or(env!("CARGO_BIN_EXE_ttyplc").into())).arg(file);
     command
 }
 

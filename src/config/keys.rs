@@ -13,6 +13,12 @@ use crate::protocol::{Named, parse_integer};
 pub const MAX_MS: u64 = 86_400_000;
 /// How many keys of a table are looked at as possible misspellings.
 const MAX_GUESSES: usize = 100;
+/// Our keys, and what other products call them.
+const OTHER_WORDS: &[(&str, &[&str])] = &[
+    ("reply_timeout_ms", &["timeout", "timeout_ms", "response_timeout", "response_timeout_ms"]),
+    ("format", &["parity", "stop_bits", "stopbits", "data_bits", "databits", "bytesize"]),
+    ("unit", &["slave", "slave_id", "slave_address", "id", "unit_id", "device_id"]),
+];
 
 /// A table being read. It remembers which keys were asked for; [`finish`](Self::finish) refuses the rest.
 pub struct Keys<'a> {
@@ -44,7 +50,7 @@ impl<T> Field<'_, T> {
     pub fn required(self) -> Result<T> {
         let Self { keys, key, allowed, value } = self;
         value?.ok_or_else(|| {
-            let typo = keys.unasked().take(MAX_GUESSES).find(|(name, _)| closest(name, [key]).is_some());
+            let typo = keys.unasked().take(MAX_GUESSES).find(|(name, _)| meant(name, &[key]).is_some());
             match typo {
                 Some((name, node)) => keys.unknown(name, node, &format!("did you mean `{key}`?")),
                 None => keys.error(key, format!("is missing in {}; allowed: {allowed}", keys.title)),
@@ -173,7 +179,7 @@ impl<'a> Keys<'a> {
         let mut asked = self.asked.borrow().clone();
         asked.sort_unstable();
         asked.dedup();
-        let guess = closest(name, asked.iter().copied()).map(|key| format!("did you mean `{key}`? "));
+        let guess = meant(name, &asked).map(|key| format!("did you mean `{key}`? "));
         Err(self.unknown(name, node, &format!("{}allowed here: {}", guess.unwrap_or_default(), asked.join(", "))))
     }
 
@@ -216,6 +222,14 @@ pub fn bytes(node: &Node) -> Option<Vec<u8>> {
 /// A word as it is compared: in any case, and with `_` or a space for `-`.
 pub fn fold(word: &str) -> String {
     word.trim().to_ascii_lowercase().replace(['_', ' '], "-")
+}
+
+/// The key that an unknown one most likely means: by another product's word for it, or else by its spelling.
+fn meant(wrong: &str, known: &[&'static str]) -> Option<&'static str> {
+    let typed = fold(&excerpt(wrong));
+    let ours =
+        OTHER_WORDS.iter().find(|(key, words)| known.contains(key) && words.iter().any(|word| fold(word) == typed));
+    ours.map(|(key, _)| *key).or_else(|| closest(wrong, known.iter().copied()))
 }
 
 /// The known word that a wrong one most likely means.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::budget::Budget;
 use super::draft::Draft;
 use super::error::{ConfigError, Result};
-use super::keys::Keys;
+use super::keys::{Keys, fold};
 use super::tree::{self, Table};
 use super::{line, names, protocols};
 use crate::protocol::{ChannelSize, Engine, Pace, Settings, VariableSpec};
@@ -52,6 +52,14 @@ impl PortPlan {
         let format = entry.format.parse().map_err(|error| keys.error("format", error))?;
         let line = line::read(keys, entry.baud, format)?;
         let optional = keys.flag("optional").or(false)?;
+        // Siemens calls `conflict` the priority.
+        if let Some(word @ ("high" | "low")) = keys.node("priority").and_then(|node| node.scalar()).map(fold).as_deref()
+            && super::siemens::PROTOCOLS.iter().any(|siemens| siemens.name == entry.name)
+        {
+            return Err(
+                keys.error("priority", format!("is the thread's, from 1 to 99; did you mean `conflict = \"{word}\"`?"))
+            );
+        }
         let scheduling = Scheduling {
             priority: keys.int("priority", 1..=99).optional()?,
             cpu: keys.int("cpu", 0..=1023).optional()?,

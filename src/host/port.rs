@@ -2,6 +2,7 @@
 
 use super::{Claim, Inputs, Role, now_ms};
 use crate::error::{Error, SetupError};
+use crate::image::channel::RX_ENABLE;
 use crate::image::format::{Link, Phase, Status};
 use crate::image::{PortLayout, PortMemory};
 use crate::protocol::{Named, RunState};
@@ -66,6 +67,11 @@ impl Port {
     /// Whether the port's `protocol` is now this one. *Scan.*
     pub fn speaks(&self, protocol: &str) -> bool {
         self.protocol().split(|byte| *byte == 0).next() == Some(protocol.as_bytes())
+    }
+
+    /// Whether a host or a command has enabled the channel's receiving. *Scan.*
+    pub fn is_receiving(&self) -> bool {
+        self.memory.host_register() & RX_ENABLE != 0
     }
 
     pub(super) fn state(&self) -> RunState {

@@ -58,6 +58,25 @@ fn a_missing_key_or_its_misspelling() {
 }
 
 #[test]
+fn another_products_word_points_to_ours() {
+    let points = |keys: String, ours: &str| {
+        let message = refusal(&keys);
+        assert!(message.contains(&format!("did you mean `{ours}`?")), "{message}");
+    };
+    for protocol in [MASTER, "protocol = 'rk512'"] {
+        points(format!("{protocol}\ntimeout_ms = 500"), "reply_timeout_ms");
+    }
+    for key in ["parity = 'even'", "stop_bits = 1", "data_bits = 8"] {
+        points(format!("{MASTER}\n{key}"), "format");
+    }
+    for word in ["slave", "slave_id", "id"] {
+        points(format!("{MASTER}\n{}", OUTPUT.replace("unit", word)), "unit");
+    }
+    points("protocol = '3964r'\npriority = 'High'".into(), "conflict = \"high\"");
+    assert!(!refusal(&format!("{MASTER}\npriority = 'high'")).contains("conflict"));
+}
+
+#[test]
 fn safe_is_one_value_for_all_elements_or_a_list() {
     let safe = |keys: &str| {
         let plan = Plan::from_text(config(&format!("{MASTER}\n{OUTPUT}\n{keys}"))).unwrap();

@@ -35,7 +35,10 @@ fn the_readme_example_sets_the_register_from_the_voltage() {
     until("1500", || slave.get(1, "holding", 10, 1) == [1500]);
     slave.set_typed(1, "input", 0, "f32", "abcd", json!([100.0]));
     until("0", || slave.get(1, "holding", 10, 1) == [0]);
-    assert_eq!(host.stop(Signal::SIGTERM).code(), None);
+    slave.set_typed(1, "input", 0, "f32", "abcd", json!([230.0]));
+    until("1500 again", || slave.get(1, "holding", 10, 1) == [1500]);
+    assert_eq!(host.stop(Signal::SIGINT).code(), Some(0));
+    assert_eq!(slave.get(1, "holding", 10, 1), [0], "the close leaves the safe value");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod support;
 
 mod capture;
 mod doctor;
+mod first_run;
 mod hints;
 mod kit;
 mod scan;

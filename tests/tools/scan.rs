@@ -65,6 +65,25 @@ fn pymodbus_units_are_found_with_one_read_each() {
 }
 
 #[test]
+fn pymodbus_is_found_in_ascii() {
+    let wire = Wire::start(2, "--unpaced");
+    let _slave = Pymodbus::ascii(&wire.links[1], &[2]);
+    let (found, _) = finds(&wire.links[0], "--ascii --units 2");
+    assert_eq!((column(&found, "unit"), column(&found, "format")), (json!([2]), json!(["7E1"])));
+}
+
+#[test]
+fn in_ascii_too_an_echo_is_no_unit_and_a_late_reply_counts() {
+    let (device, _line) = played(17, |_, request| {
+        let late: &[u8] = if request.starts_with(b":02") { b":0103020000FA\r\n" } else { b"" };
+        [request, late].concat()
+    });
+    let (found, errors) = finds(&device, "--ascii --units 1-2");
+    assert_eq!((column(&found, "unit"), column(&found, "late")), (json!([1]), json!([true])));
+    assert!(errors.contains("`echo = true`"), "{errors}");
+}
+
+#[test]
 fn an_exception_is_an_answer_and_a_damaged_reply_is_none() {
     let (device, line) = played(8, |_, request| match request[0] {
         1 => rtu(&[1, 0x83, 2]),
@@ -75,7 +94,7 @@ fn an_exception_is_an_answer_and_a_damaged_reply_is_none() {
     assert_eq!((column(&found, "unit"), column(&found, "exception")), (json!([1]), json!([2])));
     assert!(errors.contains("bytes came after asking [2]"), "{errors}");
     let text = succeeds(scan(&device, "--units 1").args(TIMEOUT));
-    assert!(text.starts_with("unit 1 at 19200 8E1; Modbus exception 02"), "{text}");
+    assert_eq!(text, "unit 1 at 19200 8E1; answers, with exception 02 for holding register 0\n");
     assert_only(line.requests(), (1..=3).map(read));
 }
 
@@ -144,7 +163,7 @@ fn turboctls_pump_is_found_once() {
 #[test]
 fn an_empty_line_gives_an_empty_list() {
     let (found, errors) = finds(Pty::new().path(), "--units 1");
-    assert!(found == json!([]) && errors.contains("nobody answered"), "{found} {errors}");
+    assert!(found == json!([]) && errors.contains("nobody answered") && errors.contains("--ascii"), "{found} {errors}");
 }
 
 #[test]

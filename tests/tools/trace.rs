@@ -186,7 +186,7 @@ fn stx_etx() {
 #[test]
 fn plain_ascii_never_reaches_the_terminal_raw() {
     let mut bench = Bench::new("ascii", "");
-    bench.rx(b"\x1b[2J\x7f\x9b\xff\r\n", "data: \"<ESC>[2J<x7F><x9B><xFF><CR><LF>\"");
+    bench.rx(b"\x1b[2J\x7f\x9b\xff\r\n", "raw bytes, no telegram: \"<ESC>[2J<x7F><x9B><xFF><CR><LF>\"");
     bench.job(b"\x07");
     bench.tx(b"\x07", "\"<BEL>\"");
 }

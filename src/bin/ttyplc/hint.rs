@@ -2,11 +2,15 @@
 
 use std::time::Duration;
 
-use ttyplc::trace::{Event, Traced};
-use ttyplc::{Counter, Counters, Link, Mode, Port, PortStatus};
+use ttyplc::protocol::siemens::status::NO_ROOM;
+use ttyplc::protocol::uss::faults::WRONG_LENGTH;
+use ttyplc::trace::{Entry, Event, Traced};
+use ttyplc::{Counter, Counters, Link, Mode, Port, PortStatus, RunState};
 
 use crate::frames::Dialect;
 
+/// The most that are read, since a busy line keeps adding entries.
+const TRACE_ENTRIES: usize = 2048;
 /// How many of the last sends must have come back.
 const SENDS: usize = 8;
 /// A character or two can be the same by chance, unless they come at once.
@@ -20,6 +24,26 @@ pub struct Cause {
     pub text: &'static str,
 }
 
+const STOPPED: Cause = Cause {
+    name: "stopped",
+    text: "the port is in STOP, as after a host has closed: have a host say RUN, or use `ttyplc state IMAGE run`",
+};
+const TRIPPED: Cause = Cause {
+    name: "tripped",
+    text: "the host has missed `watchdog_ms`: have it say RUN or, if it is gone, use `ttyplc state IMAGE run`",
+};
+const NOBODY_RECEIVES: Cause = Cause {
+    name: "nobody-receives",
+    text: "nobody is receiving, so telegrams are dropped or refused: start the host, or `ttyplc recv`, first",
+};
+const NOBODY_ANSWERS: Cause = Cause {
+    text: "nobody is receiving, so parameter requests get no response: a host must answer them through the channel",
+    ..NOBODY_RECEIVES
+};
+const USS_LENGTH: Cause = Cause {
+    name: "wrong-length",
+    text: "telegrams come, but of another length: set `pkw` and `pzd` alike at both ends",
+};
 const OWN_ECHO: Cause = Cause {
     name: "own-echo",
     text: "our own bytes are coming back: set `echo = true`, or switch off the adapter's echo",
@@ -56,10 +80,37 @@ pub fn likely_cause(port: &Port, status: &PortStatus) -> Option<Cause> {
     if status.link != Link::Up {
         return None;
     }
-    if hears_itself(port, Dialect::of(status.protocol())) {
+    match status.state {
+        RunState::Stop if status.driver_alive => return Some(STOPPED),
+        RunState::Tripped if status.driver_alive => return Some(TRIPPED),
+        _ => {}
+    }
+    let dialect = Dialect::of(status.protocol());
+    if hears_itself(port, dialect) {
         return Some(OWN_ECHO);
     }
-    from_counters(&status.counters, status.mode)
+    // The other modes ignore telegrams on purpose.
+    let is_unheard = !port.is_receiving() && !matches!(status.mode, Mode::Client | Mode::SendOnly);
+    let has_refused = status.fault == NO_ROOM && matches!(dialect, Dialect::Siemens { rk512: false, .. });
+    if is_unheard && (has_refused || status.counters[Counter::IgnoredTelegrams] > 0) {
+        return Some(NOBODY_RECEIVES);
+    }
+    match from_counters(&status.counters, status.mode) {
+        Some(GARBAGE | FOREIGN) if status.fault == WRONG_LENGTH => Some(USS_LENGTH),
+        None if is_unheard && port.speaks("uss-slave") && replies_with_pkw(port) => Some(NOBODY_ANSWERS),
+        cause => cause,
+    }
+}
+
+/// The image does not tell a USS slave's `pkw`. A reply has one if its net bytes are not just a variable.
+fn replies_with_pkw(port: &Port) -> bool {
+    let is_pzd = |lge: u8| port.layout().variables.iter().any(|variable| variable.size() + 2 == usize::from(lge));
+    port.recent_trace().take(TRACE_ENTRIES).any(|traced| match traced {
+        Traced::Entry(Entry { event: Event::Sent { bytes, first: true }, .. }) => {
+            bytes.get(1).is_some_and(|lge| !is_pzd(*lge))
+        }
+        _ => false,
+    })
 }
 
 fn from_counters(counters: &Counters, mode: Mode) -> Option<Cause> {
@@ -94,8 +145,7 @@ struct Turn {
 
 fn hears_itself(port: &Port, dialect: Dialect) -> bool {
     let mut turns: Vec<Turn> = Vec::new();
-    // Bounded, since a busy line keeps adding entries.
-    for traced in port.recent_trace().take(2048) {
+    for traced in port.recent_trace().take(TRACE_ENTRIES) {
         let Traced::Entry(entry) = traced else {
             turns.clear();
             continue;

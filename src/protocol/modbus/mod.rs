@@ -21,7 +21,7 @@ use super::Fault;
 pub(super) fn fault_text(fault: Fault) -> Option<&'static CStr> {
     Some(match fault.number() {
         0x01 => c"Modbus exception 01: the unit lacks this function; check `table` and `write_form`",
-        0x02 => c"Modbus exception 02: the unit lacks this address; `address` counts from 0",
+        0x02 => c"Modbus exception 02: the unit lacks this address; check `table`, and that `address` counts from 0",
         0x03 => c"Modbus exception 03: the unit refuses the count or the value; check `max_count`",
         0x04 => c"Modbus exception 04: the unit failed to carry out the request",
         0x05 => c"Modbus exception 05: the unit has accepted the request and needs more time",

@@ -36,7 +36,7 @@ pub(in crate::protocol) fn fault_text(fault: Fault) -> Option<&'static CStr> {
         PKW_TOO_SHORT => c"a 32-bit value does not fit `pkw = 3`; set 4 or \"variable\" at both ends",
         JOB_TIMEOUT => {
             c"the drive did not answer the parameter job, and may or may not have done it; \
-              check `pkw`, or raise `job_timeout_ms`"
+              check `pkw` and that the drive's side serves parameters, or raise `job_timeout_ms`"
         }
         OTHER_VALUE => c"the drive answered the write with another value; read the parameter to see it",
         NO_RIGHT => c"the drive lets only another interface change parameters",

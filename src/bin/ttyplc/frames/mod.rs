@@ -9,6 +9,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 pub use cutter::Cutter;
+pub use modbus::unwrap as unwrap_modbus;
 use ttyplc::PortStatus;
 use ttyplc::line::Format;
 use ttyplc::protocol::{Pace, Symbol};
@@ -112,7 +113,8 @@ impl Dialect {
         let verdict = match (frame.fate, flaw) {
             (Fate::Sent | Fate::Received, _) => return content.unwrap_or_else(|| "part of a frame".into()),
             (Fate::Foreign, _) => "ignored, not for this port or not awaited",
-            (Fate::Unjudged, _) if self == (Self::Text { may_stream: true }) => "data",
+            // The trace cannot tell bytes that were passed through from those whose verdict comes later.
+            (Fate::Unjudged, _) if self == (Self::Text { may_stream: true }) => "raw bytes, no telegram",
             (Fate::Unjudged, _) if is_text => "not taken as a telegram so far",
             (_, Some(Symbol::Break)) => "discarded, break",
             (_, Some(_)) => "discarded, parity or framing error",

@@ -12,7 +12,7 @@ static CRC: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 const MAX_RTU: usize = MAX_PDU + 3;
 
 /// The unit and the PDU of a frame whose checksum is right.
-fn unwrap(wire: &[u8], ascii: bool) -> Option<Vec<u8>> {
+pub fn unwrap(wire: &[u8], ascii: bool) -> Option<Vec<u8>> {
     if !ascii {
         return (wire.len() >= 4 && CRC.checksum(wire) == 0).then(|| wire[..wire.len() - 2].into());
     }

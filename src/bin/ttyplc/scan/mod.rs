@@ -15,7 +15,7 @@ use serde_json::json;
 use ttyplc::line::Format;
 use ttyplc::protocol::modbus::MAX_UNIT;
 use ttyplc::protocol::uss::MAX_NODE;
-use ttyplc::{Error, Fault, SetupError};
+use ttyplc::{Error, SetupError};
 
 use crate::common::print_json;
 use crate::holders;
@@ -28,12 +28,15 @@ pub struct Args {
     /// One rate, or several with commas [default: 19200, or 9600 for USS]
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u32).range(50..=50_000_000))]
     baud: Vec<u32>,
-    /// One character format, or several with commas
-    #[arg(long, value_delimiter = ',', default_value = "8E1")]
+    /// One character format, or several with commas [default: 8E1, or 7E1 for Modbus ASCII]
+    #[arg(long, value_delimiter = ',')]
     format: Vec<Format>,
     /// Addresses and ranges, such as 1-12,17 [default: 1-247, or 0-31 for USS]
     #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = range)]
     units: Vec<RangeInclusive<u8>>,
+    /// Speak Modbus ASCII instead of RTU
+    #[arg(long, conflicts_with = "uss")]
+    ascii: bool,
     /// Look for USS nodes, with mirror telegrams
     #[arg(long)]
     uss: bool,
@@ -95,8 +98,9 @@ impl Pass<'_> {
 
     fn line(&self, find: &Find) -> String {
         let kind = if self.args.uss { "node" } else { "unit" };
-        let exception = find.exception.map(|code| Fault::MODBUS_EXCEPTION.with(code.into()).text().to_string_lossy());
-        let exception = exception.map(|text| format!("; {text}")).unwrap_or_default();
+        let exception =
+            find.exception.map(|code| format!("; answers, with exception {code:02X} for holding register 0"));
+        let exception = exception.unwrap_or_default();
         let late = if find.late { "; slow to answer" } else { "" };
         let plain = if find.ignores_mirror { "; answers, but does not mirror" } else { "" };
         format!("{kind} {} at {} {}{late}{plain}{exception}", find.unit, self.baud, self.format)
@@ -105,14 +109,17 @@ impl Pass<'_> {
 
 pub fn run(args: &Args) -> Result<()> {
     let units = units(args)?;
-    if let Some(format) = args.format.iter().find(|format| format.data_bits != 8) {
-        bail!("--format {format}: Modbus RTU and USS need 8 data bits");
+    let (least_bits, usual_format) = if args.ascii { (7, "7E1") } else { (8, "8E1") };
+    let usual_format = [usual_format.parse::<Format>().map_err(anyhow::Error::msg)?];
+    let formats = if args.format.is_empty() { &usual_format } else { &args.format[..] };
+    if let Some(format) = formats.iter().find(|format| format.data_bits < least_bits) {
+        bail!("--format {format}: Modbus RTU and USS need 8 data bits, and --ascii 7 or 8");
     }
     refuse_if_in_use(&args.device)?;
     let interrupt = Interrupt::catch()?;
     let usual = [if args.uss { 9600 } else { 19_200 }];
     let rates = if args.baud.is_empty() { &usual } else { &args.baud[..] };
-    let settings: Vec<_> = rates.iter().flat_map(|baud| args.format.iter().map(|format| (*baud, *format))).collect();
+    let settings: Vec<_> = rates.iter().flat_map(|baud| formats.iter().map(|format| (*baud, *format))).collect();
     // It draws only if standard error is a terminal.
     let bar = ProgressBar::new((settings.len() * units.len()) as u64)
         .with_style(ProgressStyle::with_template("{prefix} {wide_bar} {pos}/{len}, {msg}, {eta} left")?)
@@ -142,8 +149,12 @@ pub fn run(args: &Args) -> Result<()> {
     bar.finish_and_clear();
     ensure!(skipped < settings.len(), "the port takes none of these rates and formats");
     if found.is_empty() && !interrupt.came() {
-        let words = if args.uss { ", --words" } else { "" };
-        let _ = writeln!(io::stderr(), "nobody answered; check the wiring, and try another --baud{words} or --format");
+        let words = match () {
+            () if args.uss => ", or --words",
+            () if args.ascii => "",
+            () => ", or --ascii",
+        };
+        let _ = writeln!(io::stderr(), "nobody answered; check the wiring, and try another --baud or --format{words}");
     }
     if args.json {
         print_json(&found.into())?;

@@ -8,16 +8,16 @@ use ttyplc::protocol::modbus::pdu::{self, READ_HOLDING};
 
 use super::master::Master;
 use super::{Find, Pass};
-use crate::frames::Fate;
+use crate::frames::{Fate, unwrap_modbus};
 
 const READ: [u8; 5] = [READ_HOLDING, 0, 0, 0, 1];
-const CRC_SIZE: usize = 2;
 /// Tries for a unit whose silence was not clean: a late reply may have run over the request or its answer.
 const TRIES: usize = 3;
 
 fn open<'a>(pass: &'a Pass<'a>, echo: bool) -> Result<Master<'a>> {
     // A reply names its unit, so no long quiet is needed to keep a late one from the next.
-    Master::open(pass, "modbus-rtu-master", &format!("echo = {echo}\nquiet_ms = 20"))
+    let protocol = if pass.args.ascii { "modbus-ascii-master" } else { "modbus-rtu-master" };
+    Master::open(pass, protocol, &format!("echo = {echo}\nquiet_ms = 20"))
 }
 
 pub fn scan(pass: &Pass<'_>) -> Result<Vec<Find>> {
@@ -28,7 +28,7 @@ pub fn scan(pass: &Pass<'_>) -> Result<Vec<Find>> {
         for tries in 1..=TRIES {
             master.heard.clear();
             let mut reply = master.ask(&request)?;
-            if !echo && hears_itself(&mut master, &request, &reply)? {
+            if !echo && hears_itself(&mut master, &on_wire(pass, &request), &reply)? {
                 pass.note_echo();
                 drop(master);
                 (master, echo) = (open(pass, true)?, true);
@@ -50,7 +50,7 @@ pub fn scan(pass: &Pass<'_>) -> Result<Vec<Find>> {
         master.listen_for_late_replies()?;
     }
     for frame in master.frames().iter().filter(|frame| frame.fate == Fate::Foreign).map(|frame| frame.bytes()) {
-        if let Some(reply @ [unit, pdu @ ..]) = frame.get(..frame.len().saturating_sub(CRC_SIZE))
+        if let Some(reply @ [unit, pdu @ ..]) = unwrap_modbus(&frame, pass.args.ascii).as_deref()
             && pass.units.contains(unit)
             && pdu::answers(&READ, pdu)
         {
@@ -62,6 +62,12 @@ pub fn scan(pass: &Pass<'_>) -> Result<Vec<Find>> {
         pass.note(&format!("no good reply, but bytes came after asking {garbled:?}: another rate or format, or two units with one address"));
     }
     Ok(finds.into_values().collect())
+}
+
+/// A request as it is sent, up to its checksum.
+fn on_wire(pass: &Pass<'_>, request: &[u8]) -> Vec<u8> {
+    let digits = request.iter().flat_map(|byte| format!("{byte:02X}").into_bytes());
+    if pass.args.ascii { digits.collect() } else { request.into() }
 }
 
 /// No reply to a read is like its request.

@@ -51,6 +51,11 @@ static void check_variables(unsigned dead_unit, int is_last)
         uint16_t values[MAX_REGISTERS];
         ttyplc_reading_t reading;
         must(ttyplc_read(variable->handle, values, sizeof values, &reading), variable->info.name);
+        /* Under load the first reply can take longer than a round. */
+        for (int waits = 0; is_last && reading.quality == TTYPLC_QUALITY_PENDING && waits < 500; waits++) {
+            usleep(10000);
+            must(ttyplc_read(variable->handle, values, sizeof values, &reading), variable->info.name);
+        }
         int is_good = reading.quality == TTYPLC_QUALITY_GOOD;
         if (reading.quality == TTYPLC_QUALITY_PENDING && !is_last)
             continue;

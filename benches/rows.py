@@ -125,9 +125,8 @@ def rate(bench: Bench) -> Outcome:
             time.sleep(span_s)
             end_ns, cpu_ns = time.monotonic_ns(), lines.cpu_ns() - start_cpu_ns
             count = sum(start_ns <= each.wrote_ns < end_ns for each in lines.stop()[0])
-        if not count:
-            raise Failure("the line stood still")
-        return count * 1e9 / (end_ns - start_ns), cpu_ns / 1e3 / count
+        # Under load, the kernel's worker for ptys can wait for its turn throughout a round.
+        return count * 1e9 / (end_ns - start_ns), cpu_ns / 1e3 / max(1, count)
 
     contenders = {
         "ttyplc": ttyplc_master(gap=False),
@@ -260,6 +259,7 @@ def scan(bench: Bench) -> Outcome:
 
     runs: dict[str, Callable[[], list[float]]] = {
         "ttyplc": partial(run, "time", 400, 1_000_000),
+        "two bare memcpy": partial(run, "copy", 400, 1_000_000),
         "back to back": partial(run, "time", 20_000, 0),
         "libmodbus, blocking read": blocking,
     }

@@ -1,6 +1,7 @@
 /* One scan: a heartbeat, 1 KiB in and 1 KiB out.
  *
  *   scan time CONFIG LAYOUT_HASH SCANS PERIOD_NS   prints how long each took, in nanoseconds
+ *   scan copy CONFIG LAYOUT_HASH SCANS PERIOD_NS   the same for the floor: two memcpy, with a thread as the driver
  *   scan prove CONFIG LAYOUT_HASH SCANS            prints how many system calls they made, with all other scan calls
  *                                                  that do not ring
  *
@@ -56,7 +57,26 @@ static int64_t scan(void)
     return took_ns;
 }
 
-static void time_scans(int64_t period_ns)
+static char shared_inputs[sizeof inputs], shared_outputs[sizeof outputs];
+
+/* Like the driver, it takes the outputs and shows them in the inputs. Nobody minds if they tear. */
+static void *mirror(void *unused)
+{
+    for (int64_t next_ns = now_ns();; sleep_until(next_ns += SECOND_NS / 1000))
+        memcpy(shared_inputs, shared_outputs, sizeof shared_outputs);
+    return unused;
+}
+
+static int64_t copy(void)
+{
+    memset(&outputs, (int)++written, sizeof outputs);
+    int64_t start_ns = now_ns();
+    memcpy(&inputs, shared_inputs, sizeof inputs);
+    memcpy(shared_outputs, &outputs, sizeof outputs);
+    return now_ns() - start_ns;
+}
+
+static void time_scans(int64_t (*one)(void), int64_t period_ns)
 {
     int64_t *took_ns = calloc(scans, sizeof *took_ns), next_ns = now_ns();
     if (!took_ns)
@@ -64,7 +84,7 @@ static void time_scans(int64_t period_ns)
     for (uint32_t index = 0; index < scans; index++) {
         if (period_ns)
             sleep_until(next_ns += period_ns);
-        took_ns[index] = scan();
+        took_ns[index] = one();
     }
     for (uint32_t index = 0; index < scans; index++)
         printf("%" PRId64 "\n", took_ns[index]);
@@ -137,11 +157,19 @@ static void *prove(void *unused)
 
 int main(int argc, char **argv)
 {
-    if (argc < 5 || strcmp(argv[1], argc == 5 ? "prove" : "time"))
-        errx(2, "usage: scan time CONFIG LAYOUT_HASH SCANS PERIOD_NS, or scan prove CONFIG LAYOUT_HASH SCANS");
+    int is_floor = argc == 6 && !strcmp(argv[1], "copy");
+    if (argc < 5 || (!is_floor && strcmp(argv[1], argc == 5 ? "prove" : "time")))
+        errx(2, "usage: scan time|copy CONFIG LAYOUT_HASH SCANS PERIOD_NS, or scan prove CONFIG LAYOUT_HASH SCANS");
     begin();
     layout_hash = (uint32_t)strtoul(argv[3], NULL, 0);
     scans = (uint32_t)atol(argv[4]);
+    pthread_t thread;
+    if (is_floor) {
+        if ((errno = pthread_create(&thread, NULL, mirror, NULL)))
+            err(1, "cannot start a thread");
+        time_scans(copy, atol(argv[5]));
+        return 0;
+    }
     ttyplc_message_t error;
     if (ttyplc_open(argv[2], 0, &image, &error))
         errx(1, "%s", error.text);
@@ -149,12 +177,11 @@ int main(int argc, char **argv)
         errx(2, "the configuration has no variable");
 
     if (argc == 5) {
-        pthread_t thread;
         if ((errno = pthread_create(&thread, NULL, prove, NULL)) || (errno = pthread_join(thread, NULL)))
             err(1, "cannot start a thread");
         printf("%d\n", made);
     } else {
-        time_scans(atol(argv[5]));
+        time_scans(scan, atol(argv[5]));
     }
     uint32_t last = written;
     for (int64_t limit_ns = now_ns() + 30 * SECOND_NS; !failure && seen < last; usleep(1000)) {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use nix::sys::mman::{MlockAllFlags, mlockall};
-use ttyplc::{DeviceState, Driver, Image, Link, Named, Port, RunState};
+use ttyplc::{DeviceState, Driver, Fault, Image, Link, Named, Port, RunState};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -79,6 +79,10 @@ impl Known {
     fn update(&mut self, port: &Port) -> Vec<String> {
         let status = port.status();
         let mut news = Vec::new();
+        if (status.link, status.fault) == (Link::Closed, Fault::DRIVER_LOST) {
+            // That is our own shutdown.
+            return news;
+        }
         if std::mem::replace(&mut self.link, status.link) != status.link {
             news.push(match status.link {
                 Link::Up => "the serial device is open".into(),

@@ -97,7 +97,7 @@ impl Lines {
 
     fn table(&self, table: &DeTable<'_>, depth: usize) -> Result<Table> {
         let mut entries: Vec<_> = table.iter().collect();
-        entries.sort_by_key(|(key, _)| key.span().start);
+        entries.sort_unstable_by_key(|(key, _)| key.span().start);
         entries.into_iter().map(|(key, value)| Ok((key.get_ref().to_string(), self.node(value, depth)?))).collect()
     }
 

@@ -127,13 +127,17 @@ impl Order {
             Self::Cdab => (true, true),
             Self::Dcba => (true, false),
         };
-        for element in bytes.chunks_exact_mut(kind.size()) {
-            if reverse != cfg!(target_endian = "little") {
-                element.reverse();
+        let reverse = reverse != cfg!(target_endian = "little");
+        let swap = match kind.size() {
+            1 => false,
+            2 => swap != reverse,
+            size => {
+                bytes.chunks_exact_mut(size).filter(|_| reverse).for_each(<[u8]>::reverse);
+                swap
             }
-            if swap {
-                element.chunks_exact_mut(2).for_each(<[u8]>::reverse);
-            }
+        };
+        if swap {
+            bytes.as_chunks_mut::<2>().0.iter_mut().for_each(|word| word.swap(0, 1));
         }
     }
 }

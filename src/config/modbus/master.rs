@@ -24,7 +24,7 @@ pub fn read(keys: &Keys<'_>, link: LinkSettings, draft: &mut Draft) -> Result<Ar
     let (reads, writes) = (keys.tables("read", "[[port.read]]")?, keys.tables("write", "[[port.write]]")?);
     let inputs = reads.iter().map(|keys| variable(keys, Access::Read, &units, draft));
     let mut inputs = inputs.collect::<Result<Vec<_>>>()?;
-    inputs.sort_by_key(|point| (point.unit, point.table, point.period, point.address));
+    inputs.sort_unstable_by_key(|point| (point.unit, point.table, point.period, point.address, point.id));
     let outputs = writes.iter().map(|keys| Ok((variable(keys, Access::Write, &units, draft)?, keys)));
     let outputs = sort_apart(outputs.collect::<Result<_>>()?)?;
     Ok(Arc::new(MasterSettings {

@@ -89,7 +89,7 @@ fn point(keys: &Keys<'_>, access: Access, unit: u8, draft: &mut Draft) -> Result
 
 /// Puts points in the order of unit, table and address, and refuses two that share an address.
 fn sort_apart(mut points: Vec<(Point, &Keys<'_>)>) -> Result<Vec<Point>> {
-    points.sort_by_key(|(point, _)| (point.unit, point.table, point.address));
+    points.sort_unstable_by_key(|(point, _)| (point.unit, point.table, point.address, point.id));
     for pair in points.windows(2).filter(|pair| pair[0].0.unit == pair[1].0.unit) {
         refuse_overlap(&pair[0], &pair[1])?;
     }

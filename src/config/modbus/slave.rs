@@ -63,7 +63,7 @@ fn variable(keys: &Keys<'_>, units: &[u8], draft: &mut Draft) -> Result<Point> {
 
 /// Refuses a variable of one unit that shares an address with a variable of all units.
 fn refuse_hiding(points: &mut [(Point, &Keys<'_>)]) -> Result<()> {
-    points.sort_by_key(|(point, _)| (point.table, point.address));
+    points.sort_unstable_by_key(|(point, _)| (point.table, point.address, point.id));
     // Of the points so far, the one that reaches furthest: among all, and among those of all units.
     let mut furthest: [Option<&(Point, &Keys<'_>)>; 2] = [None; 2];
     for next in &*points {

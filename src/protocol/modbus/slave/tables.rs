@@ -114,20 +114,23 @@ impl<'a> Tables<'a> {
     }
 
     fn read(&self, table: Table, span: Range<usize>, cells: &mut [u8]) -> Result {
-        let mut cells = cells.iter_mut();
-        for piece in self.pieces(table, span) {
+        let cell = table.cell_size();
+        for piece in self.pieces(table, span.clone()) {
             let (point, share) = piece?;
-            let (size, cell) = (point.kind.size(), table.cell_size());
-            let values = self.variables.value(point.id).chunks(size).skip(share.start / point.width());
-            let bytes = values.flat_map(|value| {
-                let mut wire = [0; 8];
-                wire[..size].copy_from_slice(value);
-                point.convert(&mut wire[..size]);
-                wire.into_iter().take(size)
-            });
+            let cells = &mut cells[(point.address + share.start - span.start) * cell..][..share.len() * cell];
+            let (values, size, from) = (self.variables.value(point.id), point.kind.size(), share.start * cell);
+            if share.start % point.width() == 0 && share.end % point.width() == 0 {
+                cells.copy_from_slice(&values[from..][..cells.len()]);
+                point.convert(cells);
+                continue;
+            }
             // A master may read a part of a value.
-            let bytes = bytes.skip(share.start % point.width() * cell).take(share.len() * cell);
-            bytes.zip(&mut cells).for_each(|(byte, cell)| *cell = byte);
+            for (at, byte) in (from..).zip(cells) {
+                let wire = &mut [0; 8][..size];
+                wire.copy_from_slice(&values[at - at % size..][..size]);
+                point.convert(wire);
+                *byte = wire[at % size];
+            }
         }
         Ok(())
     }

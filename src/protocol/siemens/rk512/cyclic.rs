@@ -39,7 +39,7 @@ pub struct Cyclic {
 impl Cyclic {
     pub fn new(polled: &[Polled], backoff: Backoff) -> Self {
         let mut entries: Box<[Polled]> = polled.into();
-        entries.sort_by_key(|polled| polled.id);
+        entries.sort_unstable_by_key(|polled| polled.id);
         Self { entries, inputs: Agenda::new(polled.len()), outputs: Agenda::new(polled.len()), backoff }
     }
 

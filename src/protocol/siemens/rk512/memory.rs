@@ -50,7 +50,7 @@ impl Memory {
     /// No two of `served` overlap.
     pub fn new(served: &[Served], flags: &[ServedFlag]) -> Self {
         let mut served: Box<[Served]> = served.into();
-        served.sort_by_key(|variable| variable.place);
+        served.sort_unstable_by_key(|variable| variable.place);
         let largest = served.iter().map(|variable| variable.size).max().unwrap_or(0);
         Self { served, flags: flags.into(), scratch: Buffer::new(largest) }
     }

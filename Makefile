@@ -35,7 +35,7 @@ peers:
 	tests/peers/fetch.sh
 
 test: examples peers
-	TTYPLC_TEST_LIBRARY=$(BUILD) $(CARGO) test --locked
+	TTYPLC_TEST_LIBRARY=$(BUILD) $(CARGO) test --locked --no-fail-fast
 
 lint: peers
 	$(CARGO) fmt --check

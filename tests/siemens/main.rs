@@ -15,3 +15,4 @@ mod rk512_channel;
 mod rk512_passive;
 mod rk512_variables;
 mod sender;
+mod unsent;

@@ -250,6 +250,10 @@ impl Link {
     }
 
     fn break_off(&mut self, now: Instant, station: &mut Station) {
+        // A copy whose end the line never got cannot have arrived.
+        if !station.tx.unwritten().is_empty() {
+            self.copies_out = self.copies_out.saturating_sub(1);
+        }
         station.tx.discard(now);
         self.enter(State::BreakingOff, now);
     }

@@ -93,7 +93,9 @@ fn is_poll(body: &[u8], record: &Record) -> bool {
     };
     let is_asked =
         || process == safe_words(record, id("out")) || record.allowed(id("out"), false).contains(&process.into());
-    (parameter.iter().all(|byte| *byte == 0) || is_job()) && (process.is_empty() || is_asked())
+    // Bit 11 of PKE only acknowledges the drive's change report.
+    let is_idle = matches!(parameter, [] | [0 | 0x08, ..]) && parameter.iter().skip(1).all(|byte| *byte == 0);
+    (is_idle || is_job()) && (process.is_empty() || is_asked())
 }
 
 impl Partner for Drives {

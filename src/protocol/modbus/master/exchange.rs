@@ -159,7 +159,7 @@ impl Exchange {
         let (request, frame) = (&self.request, self.link.frame());
         if self.resembles_abandoned(now, frame) {
             self.abandoned.1 = now;
-            station.counters.count(Counter::IgnoredTelegrams);
+            station.counters.count(Counter::ForeignTelegrams);
             return None;
         }
         // What is complete while the request is still queued cannot be its reply.

@@ -76,25 +76,15 @@ pub fn compare(kept: SerialRs485, asked: &Rs485) -> Result<(), OpenError> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::line::Switching;
-
-    const NOTHING: Rs485 = Rs485 {
-        switching: Switching::Kernel,
-        rts_on_send: None,
-        delay_before: None,
-        delay_after: None,
-        termination: None,
-        receive_during_send: None,
-    };
 
     #[test]
     fn what_the_device_tree_set_stays_unless_a_key_says_otherwise() {
-        assert_eq!(request(SerialRs485::default(), &NOTHING).flags, 0b11);
+        assert_eq!(request(SerialRs485::default(), &Rs485::KERNEL).flags, 0b11);
         let found = SerialRs485 { flags: 0b10_0100, delay_before_ms: 3, delay_after_ms: 4, rest: [0; 5] };
-        assert_eq!(request(found, &NOTHING), SerialRs485 { flags: 0b10_0101, ..found });
+        assert_eq!(request(found, &Rs485::KERNEL), SerialRs485 { flags: 0b10_0101, ..found });
         let (rts_on_send, termination, receive_during_send) = (Some(true), Some(false), Some(true));
         let asked =
-            Rs485 { rts_on_send, termination, receive_during_send, delay_after: Some(Duration::ZERO), ..NOTHING };
+            Rs485 { rts_on_send, termination, receive_during_send, delay_after: Some(Duration::ZERO), ..Rs485::KERNEL };
         assert_eq!(request(found, &asked), SerialRs485 { flags: 0b01_0011, delay_after_ms: 0, ..found });
     }
 
@@ -110,7 +100,7 @@ mod tests {
 
     #[test]
     fn what_the_driver_dropped_is_named() {
-        let asked = Rs485 { termination: Some(true), delay_before: Some(Duration::from_millis(2)), ..NOTHING };
+        let asked = Rs485 { termination: Some(true), delay_before: Some(Duration::from_millis(2)), ..Rs485::KERNEL };
         let kept = request(SerialRs485::default(), &asked);
         assert_eq!(compare(kept, &asked), Ok(()));
         assert_eq!(compare(SerialRs485::default(), &asked), Err(OpenError::NoRs485));

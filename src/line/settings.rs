@@ -96,6 +96,18 @@ pub struct Rs485 {
     pub receive_during_send: Option<bool>,
 }
 
+impl Rs485 {
+    /// Kernel mode, with all else as the port has it.
+    pub const KERNEL: Self = Self {
+        switching: Switching::Kernel,
+        rts_on_send: None,
+        delay_before: None,
+        delay_after: None,
+        termination: None,
+        receive_during_send: None,
+    };
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Settings {
     pub device: PathBuf,

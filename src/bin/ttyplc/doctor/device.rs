@@ -8,7 +8,7 @@ use std::time::Duration;
 use nix::errno::Errno;
 use nix::sys::stat::{major, minor};
 use nix::unistd::{AccessFlags, eaccess};
-use ttyplc::line::{Flow, Format, Line, OpenError, Parity, Rs485, Settings, Switching};
+use ttyplc::line::{Flow, Format, Line, OpenError, Parity, Rs485, Settings};
 
 use super::{Args, Finding, Level, read};
 use crate::holders::{self, Holder, Holders, is_pty};
@@ -148,15 +148,7 @@ fn console(sys: &Path) -> Option<Finding> {
 
 /// Asks for the kernel's RS-485 mode as the driver would. Closing puts everything back.
 fn probe(path: &Path) -> Finding {
-    let rs485 = Rs485 {
-        switching: Switching::Kernel,
-        rts_on_send: None,
-        delay_before: None,
-        delay_after: None,
-        termination: None,
-        receive_during_send: None,
-    };
-    match Line::new(Settings { rs485: Some(rs485), ..settings(path) }).open() {
+    match Line::new(Settings { rs485: Some(Rs485::KERNEL), ..settings(path) }).open() {
         Ok(()) => Level::Ok.of("RS-485", "the driver has RS-485 mode, for `rs485 = \"kernel\"`"),
         Err(OpenError::NoRs485) => Level::Note
             .of("RS-485", "the driver has no RS-485 mode")

@@ -50,8 +50,8 @@ pub fn build_and_poll(sysroot: Option<&Path>, prefix: &Path, libdir: &Path) {
             assert!(output.status.success() && output.stderr.starts_with(b"ttyplc: autostart failed"), "{output:?}");
         }
     }
-    quietly(tool("cmake", "cmake").args(["-S", "cmake", "-B", "build"]).env("CMAKE_PREFIX_PATH", prefix));
-    quietly(tool("cmake", "cmake").args(["--build", "build"]));
+    quietly(crate::support::peers::cmake().args(["-S", "cmake", "-B", "build"]).env("CMAKE_PREFIX_PATH", prefix));
+    quietly(crate::support::peers::cmake().args(["--build", "build"]));
 
     let (_wire, _slave, rig) = demo_rig();
     for name in ["poll", "poll-static", "voltage", "voltage-static"] {

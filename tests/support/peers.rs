@@ -29,6 +29,10 @@ pub fn python() -> PathBuf {
     fetched("venv/bin/python")
 }
 
+pub fn cmake() -> Command {
+    Command::new(fetched("venv/bin/cmake"))
+}
+
 pub fn mbpoll() -> PathBuf {
     fetched("bin/mbpoll")
 }

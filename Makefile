@@ -37,6 +37,8 @@ peers:
 test: examples peers
 	TTYPLC_TEST_LIBRARY=$(BUILD) $(CARGO) test --locked --no-fail-fast
 
+# In a directory of its own, so that it can run beside a build.
+lint: export CARGO_TARGET_DIR = $(CURDIR)/target/lint
 lint: peers
 	$(CARGO) fmt --check
 	$(CARGO) check --locked --no-default-features

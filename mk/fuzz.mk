@@ -16,4 +16,4 @@ lint: lint-fuzz
 
 lint-fuzz:
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
-	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --target-dir target --no-default-features -- -D warnings
+	$(CARGO) clippy --manifest-path fuzz/Cargo.toml --no-default-features -- -D warnings

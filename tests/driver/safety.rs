@@ -117,7 +117,7 @@ fn the_watchdog_waits_for_the_first_beat_and_its_trip_latches() {
         device.expect_writes(&[(SPEED, 200), (LAMP, 2)]);
     });
     device.expect_writes(&[SAFE_SPEED]);
-    assert_eq!(host.claim.control.port().status().counters[Counter::WatchdogTrips], 2);
+    until("the second trip", || host.claim.control.port().status().counters[Counter::WatchdogTrips] == 2);
 }
 
 #[test]

@@ -35,6 +35,7 @@ pub mod line;
 #[doc(hidden)]
 pub mod protocol;
 
+mod descriptor;
 mod driver;
 mod error;
 mod host;

@@ -1,12 +1,13 @@
 //! What the driver's threads tell each other. It is private memory, so unlike the image it is trusted.
 
-use std::os::fd::{AsFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::time::Duration;
 
 use nix::sys::eventfd::{EfdFlags, EventFd};
 
+use crate::descriptor::above_standard;
 use crate::error::{Error, SetupError};
 use crate::image::PortMemory;
 use crate::image::format::Control;
@@ -40,7 +41,8 @@ pub struct Signals {
 impl Signals {
     pub fn new(ports: usize) -> Result<Self, SetupError> {
         let port = |_| {
-            let bell = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK).map_err(|errno| {
+            let bell = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK);
+            let bell = bell.and_then(|bell| above_standard(bell.into())).map_err(|errno| {
                 Error::System.because(format!("cannot make a descriptor: {errno}; see `ulimit -n`"))
             })?;
             let (pause, armed, seen, beat) = Default::default();
@@ -77,7 +79,7 @@ impl HostWords {
 }
 
 pub struct PortSignals {
-    bell: EventFd,
+    bell: OwnedFd,
     /// The keeper wants the port back, between two exchanges.
     pub pause: Flag,
     /// The watchdog runs, so the port wakes by itself to look for beats.
@@ -88,7 +90,7 @@ pub struct PortSignals {
 
 impl PortSignals {
     pub fn wake(&self) {
-        let _ = self.bell.write(1);
+        let _ = nix::unistd::write(&self.bell, &1_u64.to_ne_bytes());
     }
 
     pub fn bell(&self) -> BorrowedFd<'_> {
@@ -96,7 +98,7 @@ impl PortSignals {
     }
 
     pub fn silence_bell(&self) {
-        let _ = self.bell.read();
+        let _ = nix::unistd::read(&self.bell, &mut [0; 8]);
     }
 
     /// The port has dealt with these. The watcher compares with this and not with its own last

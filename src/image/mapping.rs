@@ -14,6 +14,7 @@ use nix::sys::stat::Mode;
 
 use super::directory::MAX_SIZE;
 use super::format::Header;
+use crate::descriptor::above_standard;
 
 const SMALLEST_PAGE: usize = 4096;
 
@@ -42,7 +43,7 @@ impl Mapping {
         // Without O_NONBLOCK, a FIFO of that name would hang the caller.
         let all = flags | OFlag::O_CLOEXEC | OFlag::O_NONBLOCK;
         let fd = shm_open(format!("/{name}").as_str(), all, Mode::S_IRUSR | Mode::S_IWUSR)?;
-        Ok(Self { file: fd.into(), map: None, writable: flags.contains(OFlag::O_RDWR) })
+        Ok(Self { file: above_standard(fd)?.into(), map: None, writable: flags.contains(OFlag::O_RDWR) })
     }
 
     /// Maps the object at its present size, with every page in place. One that is empty or too

@@ -17,6 +17,7 @@ use nix::time::ClockId;
 
 use super::Lost;
 use super::receiver::Source;
+use crate::descriptor::above_standard;
 
 /// The time on `CLOCK_MONOTONIC`.
 pub fn now() -> Duration {
@@ -100,7 +101,12 @@ macro_rules! setters {
 impl Tty {
     pub fn open(path: &CStr) -> Result<Self> {
         let flags = OFlag::O_RDWR | OFlag::O_CLOEXEC | OFlag::O_NOCTTY | OFlag::O_NONBLOCK;
-        nix::fcntl::open(path, flags, Mode::empty()).map(Self)
+        loop {
+            match nix::fcntl::open(path, flags, Mode::empty()) {
+                Err(Errno::EINTR) => {}
+                opened => return opened.and_then(above_standard).map(Self),
+            }
+        }
     }
 
     /// Has a thread of its own make the last `close`, which waits up to 30 s for output that is stuck.

@@ -1,6 +1,6 @@
 /* Hosts that do to their process what PLC runtimes do. Each opens the library with dlopen().
  *
- *   guest reload|fork|lock-first|lock-after|frequent-signals|blocked-signals|load LIBRARY CONFIG
+ *   guest reload|fork|lock-first|lock-after|frequent-signals|blocked-signals|no-stdio|load LIBRARY CONFIG
  */
 #include <dirent.h>
 #include <dlfcn.h>
@@ -234,6 +234,18 @@ static void blocked_signals(void)
     EXPECT(sigwait(&mask, &taken), 0);
 }
 
+/* As a daemon may. What it prints all the same must reach neither the line nor the image. */
+static void without_stdio(void)
+{
+    for (int fd = 0; fd < 3; fd++)
+        close(fd);
+    open_image();
+    for (int fd = 0; fd < 3; fd++)
+        EXPECT(write(fd, "a log line\n", 11) == -1 && errno == EBADF, 1);
+    write_speed(100);
+    close_image();
+}
+
 /* Says what loading has done, unloads, and exits at the first line of input. */
 static void only_load(void)
 {
@@ -261,6 +273,8 @@ int main(int argc, char **argv)
         frequent_signals();
     else if (strcmp(argv[1], "blocked-signals") == 0)
         blocked_signals();
+    else if (strcmp(argv[1], "no-stdio") == 0)
+        without_stdio();
     else if (strcmp(argv[1], "load") == 0)
         only_load();
     else

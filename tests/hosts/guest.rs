@@ -53,3 +53,8 @@ fn frequent_signals_cut_no_call_short_and_reach_no_driver_thread() {
 fn signals_stay_as_the_host_set_them_and_may_all_be_blocked() {
     assert_eq!(writes_in("blocked-signals", &[]), [100, SAFE, 101, SAFE]);
 }
+
+#[test]
+fn a_host_without_standard_streams_cannot_print_onto_the_line() {
+    assert_eq!(writes_in("no-stdio", &[]), [100, SAFE]);
+}

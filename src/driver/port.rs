@@ -73,12 +73,16 @@ impl Port {
 
     /// Between two threads: takes new settings, or keeps the old ones if the device refuses.
     pub fn reconfigure(&mut self, plan: &PortPlan) -> Result<(), String> {
-        self.tty.reconfigure(plan)?;
-        self.engine.rebuild(now(), &*plan.settings, plan.pace());
+        // A send that has outlasted the pause fails first. Even settings that are refused change the rate and RTS.
+        self.engine.halt(now(), Fault::RESTARTED);
+        self.tty.send(now(), &mut self.engine);
+        let result = self.tty.reconfigure(plan).map(|()| {
+            self.engine.rebuild(now(), &*plan.settings, plan.pace());
+            self.to_host.show_settings(plan);
+            self.alarm = Alarm::new(plan.scheduling.priority.is_some());
+        });
         self.tty.introduce(now(), &mut self.engine);
-        self.to_host.show_settings(plan);
-        self.alarm = Alarm::new(plan.scheduling.priority.is_some());
-        Ok(())
+        result
     }
 
     /// Runs until the driver ends, or the keeper wants the port back. A panic fails this port, and nothing else.

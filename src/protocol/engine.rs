@@ -96,7 +96,8 @@ impl Engine {
         self.station.variables.set_link_down(true);
     }
 
-    fn halt(&mut self, now: Instant, fault: Fault) {
+    /// Ends all that is under way with this fault, until the next [`start`](Self::start).
+    pub fn halt(&mut self, now: Instant, fault: Fault) {
         self.abandon_job(now, fault);
         if std::mem::take(&mut self.started) {
             self.protocol.halt(now, fault, &mut self.station);

@@ -1,9 +1,10 @@
 //! New settings for a running port.
 
 use nix::sys::termios::{ControlFlags, tcgetattr};
-use ttyplc::{Counter, JobOptions, Role};
+use ttyplc::{Counter, Fault, JobOptions, Role};
 
 use crate::raw::*;
+use crate::support::rig::{send, wait_for};
 use crate::{Bench, good, until};
 
 const STX_ETX: &str = "protocol = \"stx-etx\"\nchar_timeout_ms = 20000\n";
@@ -111,6 +112,18 @@ fn new_settings_keep_the_queue_and_let_the_send_in_hand_finish() {
     assert_eq!(claim.channel.send_result(), Ok(Some(Ok(()))));
     bench.hear("this takes 0.2 seconds\x03");
     assert_eq!([(); 2].map(|()| bench.raw(0).receive()), [good("one"), good("two")]);
+}
+
+#[test]
+fn a_send_that_outlasts_the_wait_for_new_settings_fails() {
+    let bench = Bench::new(&format!("{STX_ETX}baud = 50"));
+    let mut claim = bench.port(0).claim(Role::Host).unwrap();
+    claim.channel.send(&[b'x'; 200], JobOptions::default()).unwrap();
+    bench.hear(&format!("\x02{}\x03", "x".repeat(200)));
+    claim.control.configure("baud = 9600").unwrap();
+    assert_eq!(wait_for("the send to end", || claim.channel.send_result().unwrap()), Err(Fault::RESTARTED));
+    assert_eq!(send(&mut claim.channel, b"next"), Ok(()));
+    bench.hear("\x02next\x03");
 }
 
 #[test]

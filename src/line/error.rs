@@ -28,6 +28,7 @@ pub enum OpenError {
     Busy,
     Forbidden,
     NotTty,
+    NotRaw,
     Rate {
         asked: u32,
         got: u32,
@@ -87,6 +88,9 @@ impl OpenError {
             Self::Busy => format!("is busy: stop the program that has it open (`fuser -v {device}` names it)"),
             Self::Forbidden => format!("may not be opened, permission denied: {}", access_cure(&settings.device)),
             Self::NotTty => "is not a serial port: set `device` to a tty, such as /dev/ttyUSB0".into(),
+            Self::NotRaw => "kept modes that would change the bytes: stop the program that has locked its settings, \
+                such as a boot screen, or use another port"
+                .into(),
             Self::Rate { asked, got } => format!(
                 "cannot run at {asked} baud, and gave {got}: choose another `baud`, or an adapter that has this rate"
             ),

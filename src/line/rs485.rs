@@ -10,6 +10,8 @@ const RTS_ON_SEND: u32 = 1 << 1;
 const RTS_AFTER_SEND: u32 = 1 << 2;
 const RX_DURING_TX: u32 = 1 << 4;
 const TERMINATE_BUS: u32 = 1 << 5;
+/// A ninth bit that marks addresses, and the filters that use it.
+const ADDRESSING: u32 = 0b111 << 6;
 const MODE_RS422: u32 = 1 << 9;
 
 fn millis(delay: Duration) -> u32 {
@@ -18,7 +20,7 @@ fn millis(delay: Duration) -> u32 {
 
 /// What the port has, changed only where the settings say so.
 pub fn request(found: SerialRs485, asked: &Rs485) -> SerialRs485 {
-    let mut flags = (found.flags | ENABLED) & !MODE_RS422;
+    let mut flags = (found.flags | ENABLED) & !(ADDRESSING | MODE_RS422);
     let has_polarity = flags & (RTS_ON_SEND | RTS_AFTER_SEND) != 0;
     let on_send = asked.rts_on_send.or((!has_polarity).then_some(true));
     for (flag, wanted) in [
@@ -80,6 +82,7 @@ mod tests {
     #[test]
     fn what_the_device_tree_set_stays_unless_a_key_says_otherwise() {
         assert_eq!(request(SerialRs485::default(), &Rs485::KERNEL).flags, 0b11);
+        assert_eq!(request(SerialRs485 { flags: 0b11_1100_0000, ..Default::default() }, &Rs485::KERNEL).flags, 0b11);
         let found = SerialRs485 { flags: 0b10_0100, delay_before_ms: 3, delay_after_ms: 4, rest: [0; 5] };
         assert_eq!(request(found, &Rs485::KERNEL), SerialRs485 { flags: 0b10_0101, ..found });
         let (rts_on_send, termination, receive_during_send) = (Some(true), Some(false), Some(true));

@@ -26,6 +26,9 @@ const RATE_TOLERANCE_PERCENT: u64 = 2;
 /// Puts the port into raw mode with these settings.
 pub fn apply(tty: &Tty, asked: &Settings) -> Result<(), OpenError> {
     let got = exchange(tty, asked, asked.format)?;
+    if !has_modes(&got, &raw(got, asked.baud, asked.format, asked.flow)) {
+        return Err(OpenError::NotRaw);
+    }
     let baud = divided_rate(tty, got.c_ospeed);
     if u64::from(baud.abs_diff(asked.baud)) * 100 > u64::from(asked.baud) * RATE_TOLERANCE_PERCENT {
         return Err(OpenError::Rate { asked: asked.baud, got: baud });
@@ -43,6 +46,11 @@ pub fn apply(tty: &Tty, asked: &Settings) -> Result<(), OpenError> {
 fn exchange(tty: &Tty, asked: &Settings, format: Format) -> nix::Result<termios2> {
     tty.set_termios(raw(tty.termios()?, asked.baud, format, asked.flow))?;
     tty.termios()
+}
+
+/// A change succeeds if any part of it does. A port that has no parity to check may drop `INPCK`.
+fn has_modes(got: &termios2, wanted: &termios2) -> bool {
+    (got.c_iflag | libc::INPCK, got.c_oflag, got.c_lflag) == (wanted.c_iflag, wanted.c_oflag, wanted.c_lflag)
 }
 
 fn is_plain(format: Format) -> bool {
@@ -104,19 +112,34 @@ fn format(cflag: tcflag_t) -> Format {
 mod tests {
     use super::*;
 
+    const FOUND: termios2 = termios2 {
+        c_iflag: !0,
+        c_oflag: !0,
+        c_cflag: !0,
+        c_lflag: !0,
+        c_line: 0,
+        c_cc: [1; 19],
+        c_ispeed: 0,
+        c_ospeed: 0,
+    };
+
+    #[test]
+    fn a_mode_that_would_change_bytes_is_found() {
+        let wanted = raw(FOUND, 9600, "8N1".parse().unwrap(), Flow::None);
+        assert!(has_modes(&wanted, &wanted) && has_modes(&termios2 { c_iflag: libc::PARMRK, ..wanted }, &wanted));
+        for got in [
+            termios2 { c_iflag: libc::INPCK, ..wanted },
+            termios2 { c_iflag: wanted.c_iflag | libc::ICRNL, ..wanted },
+            termios2 { c_oflag: libc::OPOST, ..wanted },
+            termios2 { c_lflag: libc::ECHO, ..wanted },
+        ] {
+            assert!(!has_modes(&got, &wanted));
+        }
+    }
+
     #[test]
     fn formats_have_the_flags_of_the_man_page() {
         use libc::{CMSPAR, CS5, CS6, CS7, CS8, CSIZE, CSTOPB, PARENB, PARODD};
-        let found = termios2 {
-            c_iflag: !0,
-            c_oflag: !0,
-            c_cflag: !0,
-            c_lflag: !0,
-            c_line: 0,
-            c_cc: [1; 19],
-            c_ispeed: 0,
-            c_ospeed: 0,
-        };
         for (text, flags) in [
             ("8N1", CS8),
             ("7E1", CS7 | PARENB),
@@ -125,7 +148,7 @@ mod tests {
             ("5S1", CS5 | PARENB | CMSPAR),
         ] {
             let asked = text.parse().unwrap();
-            let cflag = raw(found, 9600, asked, Flow::None).c_cflag;
+            let cflag = raw(FOUND, 9600, asked, Flow::None).c_cflag;
             assert_eq!(cflag & (CSIZE | PARENB | PARODD | CMSPAR | CSTOPB | libc::CRTSCTS | libc::CIBAUD), flags);
             assert_eq!(format(cflag), asked);
         }

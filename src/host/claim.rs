@@ -56,16 +56,18 @@ fn lock(port: &Port) -> Result<Mapping, SetupError> {
     const TOOL: u32 = CLAIM_LOCKED | CLAIM_TOOL;
     let memory = &port.memory;
     let lock = memory.image.reopen()?;
-    let (mut locked, mut holder) = (false, 0);
+    let (mut locked, mut holder) = (Ok(false), 0);
     // A command is gone in a moment, so it is worth a short wait. A host is not.
     wait_until(Duration::from_millis(500), || {
-        locked = lock.try_lock(Lock::Claim(memory.index)) == Ok(true);
+        locked = lock.try_lock(Lock::Claim(memory.index));
         holder = memory.control(format::Control::Claim);
-        locked || (holder != 0 && holder & TOOL != TOOL)
+        locked != Ok(false) || (holder != 0 && holder & TOOL != TOOL)
     });
+    let name = &port.layout().name;
+    let locked = locked.map_err(|errno| Error::System.because(format!("port `{name}` cannot be locked: {errno}")))?;
     // A new driver presumes for a while that a host which only maps is alive. A refusal would end a
     // driver of our own before it knew better, at every try.
-    if locked && memory.image.header(Header::DriverPid) == std::process::id() {
+    if locked && memory.image.is_driven_here() {
         let beat = memory.control(format::Control::Beat);
         wait_until(ANSWER_TIME, || !memory.has_mapped_host() || memory.control(format::Control::Beat) != beat);
     }
@@ -76,7 +78,7 @@ fn lock(port: &Port) -> Result<Mapping, SetupError> {
         false if holder & TOOL == TOOL => format!("a ttyplc command (process {pid})"),
         false => format!("a host (process {pid})"),
     };
-    Err(Error::Claimed.because(format!("port `{}` is claimed by {who}; end that first", port.layout().name)))
+    Err(Error::Claimed.because(format!("port `{name}` is claimed by {who}; end that first")))
 }
 
 /// The part of a claim that any thread may use at any time.

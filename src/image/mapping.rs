@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
@@ -69,6 +70,11 @@ impl Mapping {
 
     pub(super) fn file(&self) -> &File {
         &self.file
+    }
+
+    /// The object's device and inode.
+    pub(super) fn identity(&self) -> Option<(u64, u64)> {
+        self.file.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
     }
 
     /// If not, a store to any of the words faults.

@@ -1,8 +1,8 @@
 //! The driver's hold on its image: making it, taking it over, and leaving it.
 
 use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
-use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::{fs, io};
 
 use nix::errno::Errno;
@@ -16,6 +16,20 @@ use super::{Layout, Lock, Mapping, Memory};
 use crate::config::ImagePlan;
 use crate::error::{Error, SetupError};
 use crate::protocol::Named;
+
+/// The device and inode of each image that this process drives. The driver's process id in the header cannot
+/// tell that, since processes in two containers often have the same.
+static DRIVEN_HERE: Mutex<Vec<(u64, u64)>> = Mutex::new(Vec::new());
+
+fn driven_here() -> MutexGuard<'static, Vec<(u64, u64)>> {
+    DRIVEN_HERE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Memory {
+    pub fn is_driven_here(&self) -> bool {
+        self.mapping.identity().is_some_and(|identity| driven_here().contains(&identity))
+    }
+}
 
 /// An image that this process drives. Dropping it ends that.
 pub struct OwnedImage {
@@ -51,6 +65,7 @@ impl OwnedImage {
             }
             let memory = Arc::new(Memory::new(name, mapping, layout));
             let epoch = memory.header(Header::Epoch).wrapping_add(1).max(1);
+            driven_here().extend(memory.mapping.identity());
             let image = Self { epoch, memory, keep, spoiled: false };
             image.set_permissions(plan)?;
             return Ok(image);
@@ -101,6 +116,7 @@ impl Drop for OwnedImage {
         } else {
             retire(&memory.name, &memory.mapping);
         }
+        driven_here().retain(|identity| Some(*identity) != memory.mapping.identity());
         memory.mapping.unlock(Lock::Driver);
     }
 }
@@ -126,7 +142,10 @@ fn open_locked(name: &str) -> Result<Mapping, SetupError> {
     };
     let system = |errno: Errno| Error::System.because(format!("cannot open image {name:?}: {errno}"));
     let mapping = match Mapping::open(name, OFlag::O_RDWR | OFlag::O_CREAT) {
-        Err(Errno::EACCES) => return Err(foreign()),
+        Err(Errno::EACCES) if fs::symlink_metadata(format!("/dev/shm/{name}")).is_ok() => return Err(foreign()),
+        Err(Errno::EACCES) => {
+            return Err(Error::ImageForbidden.because("this user may not make files in /dev/shm; give it mode 1777"));
+        }
         opened => opened.map_err(system)?,
     };
     if !mapping.file().metadata().is_ok_and(|metadata| is_ours(Uid::from_raw(metadata.uid()))) {

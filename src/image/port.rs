@@ -1,6 +1,5 @@
 //! A mapped image with its layout, and one port's part of it.
 
-use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
@@ -54,7 +53,7 @@ impl Memory {
             .map_err(|why| fail(Error::BadImage, &format!("cannot be used: {why}; restart its driver")))?;
         let memory = Self::new(name, mapping, layout);
         // The lock keeps the image for a next driver. One in our own process has no next.
-        if memory.header(Header::DriverPid) != std::process::id() {
+        if !memory.is_driven_here() {
             let _ = memory.mapping.try_lock(Lock::Attached);
         }
         Ok(memory)
@@ -67,9 +66,8 @@ impl Memory {
             let cure = "attach only to observe, or set `mode` and `group` under [image]";
             return Err(Error::ImageForbidden.because(format!("image {name:?} is read-only for this user; {cure}")));
         }
-        let inode = |mapping: &Mapping| mapping.file().metadata().map(|metadata| metadata.ino()).ok();
         match Mapping::open(name, OFlag::O_RDWR) {
-            Ok(again) if inode(&again) == inode(&self.mapping) => Ok(again),
+            Ok(again) if again.identity() == self.mapping.identity() => Ok(again),
             Ok(_) | Err(Errno::ENOENT) => Err(Error::Replaced.into()),
             Err(errno) => Err(Error::System.because(format!("image {name:?} cannot be opened again: {errno}"))),
         }

@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::FileExt;
 
+use nix::sys::signal::Signal;
 use ttyplc::{Error, Quality, Role};
 
 use crate::device::*;
@@ -105,4 +106,17 @@ fn a_hosts_run_does_not_bring_back_what_was_set_by_hand_and_stopped() {
     let host = Host::attach(&rig);
     host.claim.control.run().unwrap();
     device.expect_only_reads();
+}
+
+#[test]
+fn a_host_with_the_process_id_of_a_driver_in_another_container_keeps_the_image() {
+    let (_device, rig) = Device::with_rig("");
+    let mut driver = rig.run();
+    let file = std::fs::File::options().write(true).open(rig.shm_path()).unwrap();
+    file.write_all_at(&std::process::id().to_ne_bytes(), 28).unwrap();
+    let image = rig.attach();
+    assert_eq!(image.driver_pid(), std::process::id());
+    assert!(driver.stop(Signal::SIGTERM).success());
+    let _next = rig.run();
+    assert_eq!((image.epoch(), image.port("line").unwrap().check_driver()), (2, Ok(())));
 }

@@ -54,7 +54,7 @@ struct Running {
 impl Driver {
     /// Opens the ports and makes the image. If that fails, nothing has been sent.
     ///
-    /// Threads without a `cpu` may run on any, since the caller's own may be pinned for its scan.
+    /// Threads without a `cpu` may run on any that is not isolated, since the caller's own may be pinned for its scan.
     pub fn start(plan: &Plan) -> Result<Self, SetupError> {
         Self::launch(plan, Cpus::All)
     }

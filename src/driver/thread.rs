@@ -22,6 +22,7 @@ const USED_STACK: usize = 32 << 10;
 /// Where a thread without a `cpu` may run.
 #[derive(Clone, Copy, Debug)]
 pub enum Cpus {
+    /// All but the isolated ones.
     All,
     Inherited,
 }
@@ -142,24 +143,51 @@ fn set_priority(thread: libc::pthread_t, priority: Option<u8>) -> Result<(), Set
 }
 
 fn set_cpus(thread: libc::pthread_t, cpu: Option<usize>, others: Cpus) -> Result<(), SetupError> {
-    let wanted = match (cpu, others) {
-        (Some(cpu), _) => cpu..cpu + 1,
-        (None, Cpus::All) => 0..CpuSet::count(),
-        (None, Cpus::Inherited) => return Ok(()),
-    };
+    match (cpu, others) {
+        (Some(cpu), _) if !allow(thread, |each| each == cpu) => Err(Error::Unsupported.because(format!(
+            "`cpu = {cpu}` cannot be had: it is not online, or not in this process's cpuset. \
+             CPUs count from 0; `lscpu` lists them"
+        ))),
+        (None, Cpus::All) => {
+            // The kernel moves no thread off an isolated CPU. One that a scan started there would stay behind it.
+            let isolated = std::fs::read_to_string("/sys/devices/system/cpu/isolated").unwrap_or_default();
+            if !allow(thread, |cpu| !is_listed(&isolated, cpu)) {
+                allow(thread, |_| true);
+            }
+            Ok(())
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Whether a list such as `1,4-7` has this CPU.
+fn is_listed(list: &str, cpu: usize) -> bool {
+    list.trim().split(',').any(|range| {
+        let (first, last) = range.split_once('-').unwrap_or((range, range));
+        matches!((first.parse(), last.parse()), (Ok(first), Ok(last)) if (first..=last).contains(&cpu))
+    })
+}
+
+/// False if the process may use none of these CPUs.
+fn allow(thread: libc::pthread_t, is_wanted: impl Fn(usize) -> bool) -> bool {
     // SAFETY: `cpu_set_t` is an array of integers, and all zeros is the empty set.
     let mut set: libc::cpu_set_t = unsafe { std::mem::zeroed() };
     // SAFETY: each index is below the set's size, the thread is neither joined nor detached, and
     // `set` has the size given.
-    let errno = unsafe {
-        wanted.filter(|cpu| *cpu < CpuSet::count()).for_each(|cpu| libc::CPU_SET(cpu, &mut set));
-        libc::pthread_setaffinity_np(thread, size_of_val(&set), &set)
-    };
-    match cpu {
-        Some(cpu) if errno != 0 => Err(Error::Unsupported.because(format!(
-            "`cpu = {cpu}` cannot be had: it is not online, or not in this process's cpuset. \
-             CPUs count from 0; `lscpu` lists them"
-        ))),
-        _ => Ok(()),
+    unsafe {
+        (0..CpuSet::count()).filter(|cpu| is_wanted(*cpu)).for_each(|cpu| libc::CPU_SET(cpu, &mut set));
+        libc::pthread_setaffinity_np(thread, size_of_val(&set), &set) == 0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_kernels_lists_of_cpus_are_read() {
+        let cpus = |list| (0..20).filter(|cpu| is_listed(list, *cpu)).collect::<Vec<_>>();
+        assert_eq!(cpus("1,4-6,12\n"), [1, 4, 5, 6, 12]);
+        assert_eq!(cpus("\n"), [0; 0]);
     }
 }

@@ -22,11 +22,11 @@ def priority_key(fifo: bool) -> str:
     return f"priority = {PRIORITY}\n" if fifo else ""
 
 
-def ttyplc_master(gap: bool = True, fifo: bool = False, mode: str = "poll") -> Contender:
+def ttyplc_master(gap: bool = True, fifo: bool = False, mode: str = "poll", image_keys: str = "") -> Contender:
     keys = f'protocol = "modbus-rtu-master"\nreply_timeout_ms = {TIMEOUT_MS}\n{priority_key(fifo)}'
     keys += "" if gap else "frame_gap_us = 0\n"
     return lambda lines: lines.start(
-        "host", mode, lines.config(lambda port: keys + variable("read", port, 1, 0, REGISTERS))
+        "host", mode, lines.config(lambda port: keys + variable("read", port, 1, 0, REGISTERS), image_keys)
     )
 
 

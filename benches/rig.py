@@ -190,11 +190,11 @@ class Lines:
         arguments = [far.role, far.records, far.char_ns, far.pause_ns, far.dead_unit, *self.fds]
         self.far = self.launch("far", arguments, FAR_PRIORITY if self.bench.fifo else None, self.fds)
 
-    def config(self, keys: Callable[[int], str]) -> Path:
+    def config(self, keys: Callable[[int], str], image_keys: str = "") -> Path:
         """A configuration with a port on each line. `keys` gives the rest of a port, from its index."""
         Lines.made += 1
         name = f"ttyplc-bench-{os.getpid()}-{Lines.made}"
-        text = f'[image]\nname = "{name}"\n'
+        text = f'[image]\nname = "{name}"\n{image_keys}\n'
         for index, device in enumerate(self.devices):
             text += f'[[port]]\nname = "p{index}"\ndevice = "{device}"\nbaud = {BAUD}\nformat = "8N2"\n{keys(index)}\n'
         path = OUT / f"{name}.toml"

@@ -132,6 +132,7 @@ def rate(bench: Bench) -> Outcome:
         "ttyplc": ttyplc_master(gap=False),
         "libmodbus": libmodbus_master(gap=False),
         "bare loop": bare_master(gap=False),
+        "watcher at rest": ttyplc_master(gap=False, image_keys="poll_us = 100000"),
     }
     rounds = bench.interleave(15, {name: partial(run, contender) for name, contender in contenders.items()})
     rates = {name: median(each for each, _ in results) for name, results in rounds.items()}

@@ -26,21 +26,26 @@ NO_FIFO = (
     f"Run as root, or after `ulimit -r {FAR_PRIORITY}` (`rtprio` in /etc/security/limits.conf). "
     "A container needs CAP_SYS_NICE."
 )
+# Columns of /proc/stat.
+IDLE, IO_WAIT, STOLEN = 3, 4, 7
 
 Results = dict[str, dict[str, Outcome]]
 
 
+def ticks() -> list[int]:
+    return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+
+
+def share_since(start: list[int], *columns: int) -> float:
+    passed = [later - earlier for earlier, later in zip(start, ticks(), strict=True)]
+    return sum(passed[column] for column in columns) / max(1, sum(passed))
+
+
 def busy_share() -> float:
     """How busy the machine is while we do nothing."""
-
-    def ticks() -> tuple[int, int]:
-        counts = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
-        return sum(counts), counts[3] + counts[4]
-
-    total, idle = ticks()
+    start = ticks()
     time.sleep(0.5)
-    later_total, later_idle = ticks()
-    return 1 - (later_idle - idle) / max(1, later_total - total)
+    return 1 - share_since(start, IDLE, IO_WAIT)
 
 
 def machine(bench: Bench) -> str:
@@ -53,19 +58,22 @@ def machine(bench: Bench) -> str:
     return f"{len(os.sched_getaffinity(0))} cores of {model}{virtual}, {kernel} PREEMPT_RT; libmodbus {libmodbus}."
 
 
-def measure(bench: Bench, rows: list[str]) -> tuple[Results, list[str]]:
-    """A row that fails gives no figures, but a reason."""
+def measure(bench: Bench, rows: list[str]) -> tuple[Results, list[str], list[str]]:
+    """Gives the figures, the reason for each row that has none, and the rows from which a hypervisor took time."""
     results: Results = {condition: {} for condition in CONDITIONS}
-    failures = []
+    failures, robbed = [], []
     for row in rows:
         for condition in ["idle"] if row in ONCE else CONDITIONS:
             print(f"{row}, {condition}", file=sys.stderr, flush=True)
+            start = ticks()
             try:
                 with bench.load() if condition == "loaded" else nullcontext():
                     results[condition][row] = ROWS[row](bench)
             except (Failure, subprocess.TimeoutExpired) as failure:
                 failures.append(f"`{row}` failed, {condition}: {failure}")
-    return results, failures
+            if row not in ONCE and (stolen := share_since(start, STOLEN)) >= 0.02:
+                robbed.append(f"{stolen:.0%} in `{row}` ({condition})")
+    return results, failures, robbed
 
 
 def report(heading: str, notes: list[str], results: Results) -> str:
@@ -117,9 +125,11 @@ def main() -> None:
         (OUT / name).unlink(missing_ok=True)
 
     disturbance = busy_share()
-    results, failures = measure(bench, rows)
+    results, failures, robbed = measure(bench, rows)
     if (disturbance := max(disturbance, busy_share())) > 0.2:
         notes.append(f"Other programs kept the machine {disturbance:.0%} busy, so it was not idle.")
+    if robbed:
+        notes.append(f"The hypervisor withheld some of the cores' time: {', '.join(robbed)}.")
     notes += sorted({outcome.note for outcomes in results.values() for outcome in outcomes.values()} - {""})
 
     heading = machine(bench)

@@ -1,10 +1,12 @@
 //! A line between two ptys, whose ends can be unplugged and whose bytes can be lost or damaged.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, poll};
@@ -27,6 +29,16 @@ struct State {
     harm: Option<(Harm, usize)>,
     /// What end 0 has sent since the cable was cut.
     unheard: Vec<u8>,
+    history: VecDeque<(Instant, String)>,
+}
+
+impl State {
+    fn note(&mut self, event: String) {
+        if self.history.len() == 40 {
+            self.history.pop_front();
+        }
+        self.history.push_back((Instant::now(), event));
+    }
 }
 
 pub struct Cable {
@@ -72,6 +84,12 @@ impl Cable {
         std::mem::take(&mut self.state.lock().unwrap().unheard)
     }
 
+    /// The last bytes that each end has sent, to explain a failure.
+    pub fn history(&self) -> String {
+        let line = |(at, event): &(Instant, String)| format!("{:9.4} s ago: {event}\n", at.elapsed().as_secs_f64());
+        self.state.lock().unwrap().history.iter().map(line).collect()
+    }
+
     /// `dice` chooses the byte and the bit.
     pub fn harm(&self, harm: Harm, dice: usize) {
         self.state.lock().unwrap().harm = Some((harm, dice));
@@ -92,14 +110,17 @@ fn relay(state: &Mutex<State>) {
             if state.is_cut && from == 0 {
                 state.unheard.extend(&bytes);
             }
-            (state.harm.take(), state.ends[1 - from].clone().filter(|_| !state.is_cut))
+            let harm = state.harm.take();
+            let remark = harm.map(|(harm, _)| format!(" {harm:?}")).unwrap_or_default();
+            state.note(format!("end {from} \"{}\"{remark}", bytes.escape_ascii()));
+            (harm, state.ends[1 - from].clone().filter(|_| !state.is_cut))
         };
         let len = bytes.len();
         match harm {
             Some((Harm::FlipBit, dice)) => bytes[dice / 7 % len] ^= 1 << (dice % 7),
             Some((Harm::DropByte, dice)) => _ = bytes.remove(dice % len),
             Some((Harm::DropAll, _)) => bytes.clear(),
-            Some((Harm::Delay, dice)) => std::thread::sleep(std::time::Duration::from_millis(dice as u64 % 150)),
+            Some((Harm::Delay, dice)) => std::thread::sleep(Duration::from_millis(dice as u64 % 150)),
             None => {}
         }
         // An end that nobody reads fills up, and then loses bytes.

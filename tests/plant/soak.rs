@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use nix::sys::signal::Signal;
 use ttyplc::{Counter, Fault, JobOptions, Link, Quality};
 
-use crate::cable::Harm;
+use crate::cable::{Cable, Harm};
 use crate::host_death::{await_whole, busy_host, without_our_host};
 use crate::plant::*;
 use crate::support::sim::ms;
@@ -137,6 +137,17 @@ fn footprint(side: &Side) -> [usize; 3] {
     [resident.trim_end_matches("kB").trim().parse().unwrap(), count("fd"), count("task")]
 }
 
+/// Shows what crossed the line on which a check fails.
+struct Witness<'a>(&'a Cable);
+
+impl Drop for Witness<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("{}", self.0.history());
+        }
+    }
+}
+
 struct Soak {
     plant: Plant,
     flows: Vec<[Flow; 2]>,
@@ -149,7 +160,8 @@ impl Soak {
         let end = Instant::now() + span;
         while Instant::now() < end {
             let lines = self.plant.ours.ends.iter_mut().zip(&mut self.plant.theirs.ends).zip(&mut self.flows);
-            for ((ours, theirs), [out, back]) in lines {
+            for (((ours, theirs), [out, back]), cable) in lines.zip(&self.plant.cables) {
+                let _witness = Witness(cable);
                 if ours.variables.is_some() {
                     out.move_value(0, ours, theirs, &mut self.tally);
                     back.move_value(1, theirs, ours, &mut self.tally);

@@ -189,6 +189,17 @@ fn many_dead_units_together_take_a_quarter_of_the_line() {
 }
 
 #[test]
+fn a_thread_that_stalls_in_a_probe_does_not_put_off_the_next() {
+    let mut port = master("reply_timeout_ms = 100", &[read("live", 1, 0, ""), read("dead", 2, 0, "")]);
+    play(&mut port, ms(20_000), |request| request[0] == 2);
+    while play(&mut port, ms(10), |request| request[0] == 2).iter().all(|sent| sent.bytes[0] != 2) {}
+    port.now += ms(600_000);
+    port.act(|_, _| ());
+    play(&mut port, ms(5500), |_| false);
+    assert_eq!(port.quality("dead"), Quality::Good);
+}
+
+#[test]
 fn a_unit_behind_a_gateway_dies_when_the_gateway_says_so() {
     let mut port = master("", &[read("a", 1, 0, "")]);
     for _ in 0..3 {

@@ -63,7 +63,8 @@ struct Master {
     waiting_out: bool,
     /// Since when the line has not been silent, and how long that is borne.
     noisy_since: Option<Instant>,
-    noise_limit: Duration,
+    /// The most that a frame keeps the line, with the silence after it.
+    longest_frame: Duration,
     patience: Duration,
 }
 
@@ -85,7 +86,7 @@ impl Master {
             last_chance: [false; 256],
             waiting_out: false,
             noisy_since: None,
-            noise_limit: settings.unit(BROADCAST).reply_timeout + longest_frame,
+            longest_frame,
             patience,
             settings,
         }
@@ -115,12 +116,13 @@ impl Master {
             return if self.send_next(now, station) { None } else { self.next_due(now) };
         }
         let since = *self.noisy_since.get_or_insert(now.max(self.exchange.hold()));
-        if now < since + self.noise_limit {
-            return earliest(free, Some(since + self.noise_limit));
+        let noise_limit = self.settings.unit(BROADCAST).reply_timeout + self.longest_frame;
+        if now < since + noise_limit {
+            return earliest(free, Some(since + noise_limit));
         }
         self.noisy_since = Some(now);
         self.fail_all(now, Fault::LINE_BUSY, station);
-        earliest(free, Some(now + self.noise_limit))
+        earliest(free, Some(now + noise_limit))
     }
 
     /// Nothing can be sent: tells everybody who waits.

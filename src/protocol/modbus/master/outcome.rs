@@ -83,7 +83,10 @@ impl Master {
             // The unit is there, and its other variables may be fine.
             self.note_answer(now, Duration::ZERO, station);
         } else {
-            self.units.failed(unit, task.since, now.max(self.exchange.hold()), fault, station);
+            let free = now.max(self.exchange.hold());
+            // The time for which our thread was held up is not the unit's doing.
+            let most = self.longest_frame + self.settings.unit(unit).reply_timeout + self.settings.quiet;
+            self.units.failed(unit, (free - task.since).min(most), free, fault, station);
         }
         match task.kind {
             Kind::Read => self.reads.fail(fault, station),

@@ -1,6 +1,7 @@
 //! Which units answer, and when the dead ones are probed.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::MasterSettings;
 use crate::protocol::modbus::pdu::Exception;
@@ -65,19 +66,19 @@ impl Units {
     }
 
     /// True if the unit was dead until now.
-    pub fn answered(&mut self, unit: u8, delay: std::time::Duration, station: &mut Station) -> bool {
+    pub fn answered(&mut self, unit: u8, delay: Duration, station: &mut Station) -> bool {
         self.probes.remove(unit.into());
         self.device(unit).is_some_and(|device| station.devices.answered(device, delay))
     }
 
-    /// Notes a request that began at `since` and has failed for good. The line is free again at `free`.
-    pub fn failed(&mut self, unit: u8, since: Instant, free: Instant, fault: Fault, station: &mut Station) {
+    /// Notes a request that has failed for good. It `took` the line for so long, until `free`.
+    pub fn failed(&mut self, unit: u8, took: Duration, free: Instant, fault: Fault, station: &mut Station) {
         let Some(device) = self.device(unit) else { return };
         let was_probe = self.death(unit, station).is_some();
         station.devices.failed(device, free, fault, &self.settings.backoff);
         self.failed_at[usize::from(unit)] = free;
         if was_probe && station.devices.iter().any(|device| device.state != DeviceState::Dead) {
-            self.rest_until = free + PROBE_REST * (free - since);
+            self.rest_until = free + PROBE_REST * took;
         }
         self.plan_probe(unit, station);
     }

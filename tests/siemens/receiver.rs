@@ -310,3 +310,31 @@ fn every_timer_and_count_is_a_key() {
     port.feed(&[STX]);
     port.expect_after(ms(50), "15");
 }
+
+#[test]
+fn repeated_stx_that_waited_for_a_stalled_thread_is_never_data() {
+    let mut port = idle("");
+    port.open();
+    // Our DLE was held up too. The two STX would cancel in the BCC.
+    port.now += 2 * QVZ;
+    port.feed(&[STX, STX]);
+    port.feed(&block(b"A"));
+    port.expect_after(ZVZ, "15");
+    assert_eq!([port.take(), port.take()], [Some((vec![], status(0x0806))), None]);
+    port.assert_works();
+}
+
+#[test]
+fn a_block_that_waited_for_a_stalled_thread_counts_for_half_of_qvz() {
+    for (stall, answer, telegram) in
+        [(QVZ / 2, "10", (b"A".to_vec(), Fault::NONE)), (QVZ / 2 + us(1), "15", (vec![], status(0x0806)))]
+    {
+        let mut port = idle("");
+        port.feed(&[STX]);
+        port.now += stall;
+        port.feed(&block(b"A"));
+        port.expect("10");
+        port.expect(answer);
+        assert_eq!(port.take(), Some(telegram));
+    }
+}

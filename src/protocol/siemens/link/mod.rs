@@ -142,6 +142,7 @@ impl Link {
                 return false;
             }
         };
+        self.check_stall(now, station);
         match self.state {
             State::Idle | State::Junk | State::Requested => self.outside_block(now, character, station),
             State::Receiving => return self.inside_block(now, character, has_room, station),

@@ -65,6 +65,19 @@ impl Link {
         self.enter(State::Receiving, now);
     }
 
+    /// Characters that have waited for a stalled thread get the benefit of the doubt, but not once the
+    /// partner may have given up: its repeated STX would pass for data.
+    pub(super) fn check_stall(&mut self, now: Instant, station: &mut Station) {
+        // Not the timer: after a stall, a UART cannot say how long ago our DLE left.
+        let limit = (self.procedure.char_timeout + 2 * self.char_time).max(self.procedure.ack_timeout / 2);
+        if self.state == State::Receiving && now - self.since > limit {
+            station.counters.count(Counter::BadTelegrams);
+            self.rest_may_come = true;
+            self.fail_reception(self.decoder.fault().or(Some(status::CHAR_TIMEOUT)), station);
+            self.enter(State::Junk, now);
+        }
+    }
+
     /// True if the character completes a block that we acknowledge.
     pub(super) fn inside_block(
         &mut self,

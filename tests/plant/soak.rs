@@ -19,6 +19,7 @@ struct Tally {
     telegrams: u64,
     reported_losses: u64,
     duplicates: u64,
+    stx_taken_for_data: u64,
     line_faults: u64,
     replugs: u64,
     driver_kills: u64,
@@ -34,6 +35,8 @@ struct Flow {
     /// The telegrams that have not come: their numbers, and the reports that had been made before each was sent.
     underway: VecDeque<(u32, u64)>,
     failures: u64,
+    /// The sender's count of timeouts before each telegram, by its number less one.
+    timeouts: Vec<u32>,
     next_send: Option<Instant>,
 }
 
@@ -85,7 +88,8 @@ impl Flow {
             self.failures += u64::from(received.fault != Fault::NONE);
             if received.is_good() {
                 let reports = self.reports(to);
-                self.take(&buffer[..received.len], reports, to.protocol, tally);
+                let telegram = self.without_repeated_stx(&buffer[..received.len], from, tally);
+                self.take(telegram, reports, to.protocol, tally);
             }
         }
         if self.is_sending {
@@ -96,10 +100,26 @@ impl Flow {
             }
         }
         let (text, reports) = (format!("{0:08}-{0:08}", self.sent + 1), self.reports(to));
+        let timeouts = from.port.status().counters[Counter::Timeouts];
         if self.is_due() && from.channel().send(text.as_bytes(), JobOptions::default()).is_ok() {
             (self.sent, self.is_sending) = (self.sent + 1, true);
             self.underway.push_back((self.sent, reports));
+            self.timeouts.push(timeouts);
         }
+    }
+
+    /// On a loaded machine a pty can hold bytes for longer than `ack_timeout_ms`. No receiver of 3964 can then tell the
+    /// repeated STX from data. That is excused only if the sender did time out over this telegram.
+    fn without_repeated_stx<'a>(&self, telegram: &'a [u8], from: &End, tally: &mut Tally) -> &'a [u8] {
+        let rest = &telegram[telegram.iter().take_while(|byte| **byte == 2).count()..];
+        let number = String::from_utf8_lossy(rest).split('-').next().and_then(|text| text.parse::<usize>().ok());
+        let before = number.and_then(|number| self.timeouts.get(number.checked_sub(1)?));
+        let timed_out = before.is_some_and(|before| *before != from.port.status().counters[Counter::Timeouts]);
+        if rest == telegram || !from.protocol.starts_with("3964") || !timed_out {
+            return telegram;
+        }
+        tally.stx_taken_for_data += 1;
+        rest
     }
 
     fn take(&mut self, telegram: &[u8], reports: u64, protocol: &str, tally: &mut Tally) {

@@ -74,11 +74,12 @@ impl Flow {
     /// Grows with all that tells the receiving host that it may have missed something.
     fn reports(&mut self, to: &End) -> u64 {
         let status = to.port.status();
-        self.failures += u64::from(status.link != Link::Up || !status.driver_alive);
         let counted = [Counter::NoiseBytes, Counter::BadTelegrams, Counter::LinkLosses].map(|it| status.counters[it]);
         // 3964 acknowledges, so there only the death of the driver that holds a block can lose it.
         let on_line =
             if to.protocol.starts_with("3964") { 0 } else { self.failures + u64::from(counted.iter().sum::<u32>()) };
+        // Counted afterwards: a line that is down at a send explains its loss, even if it is up at the next look.
+        self.failures += u64::from(status.link != Link::Up || !status.driver_alive);
         (u64::from(status.epoch) << 32) + on_line
     }
 
